@@ -26,7 +26,7 @@ def main() -> None:
     # These take effect only before NumPy and torch load.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
-    from redris.sim.errors import USER_ERRORS
+    from redris.sim.base.errors import USER_ERRORS
 
     from .suite import run_sections
 

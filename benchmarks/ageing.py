@@ -1,8 +1,8 @@
 """Print how a held setting ages with the distance that users move: python -m benchmarks.ageing"""
 
 from redris.sim import Config, RandomDirection, Streams
-from redris.sim.problems import batch_problem
-from redris.sim.protocol.estimation import exact_estimate
+from redris.sim.engine.problems import batch_problem
+from redris.sim.phy.csi import exact_estimate
 from redris.sim.world.links import links_at
 from redris.solvers import RedrisSearch, Reflective, transceiver
 from redris.solvers.rates import sinr_rates

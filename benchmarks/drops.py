@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from redris.sim import InputError, Streams, System
-from redris.sim.files.drops import read_drops
+from redris.sim.files.matrices import read_drops
 from redris.sim.world.drops import draw_drop
 from redris.sim.world.propagation import Propagation
 from redris.solvers import Problem, Uncertainty

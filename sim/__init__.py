@@ -5,32 +5,32 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import Result, simulate
+    from .base.errors import InputError
+    from .base.sections import Control, Log, Precoder, Rate
+    from .base.streams import Streams
+    from .base.system import System
     from .config.run import Config
-    from .config.sections import Control, Log, Precoder, Rate
-    from .config.system import System
-    from .errors import InputError
-    from .protocol.estimation import KappaCsi, PerfectCsi, PilotCsi
+    from .files.scenes.deepmimo import import_deepmimo
+    from .files.scenes.sionna import write_sionna_paths
+    from .phy.csi import KappaCsi, PerfectCsi, PilotCsi
     from .protocol.observation import Observation, Offer
     from .protocol.policies import Adaptive, Genie, Periodic, Policy, RateDrop, Static
     from .report.table import load_results
     from .results.outcome import Estimate
+    from .tasks.export import export_paths
     from .world.base import Mobility, Movement
     from .world.geometric import Geometric
     from .world.motion import GaussMarkov, Linear, RandomDirection, RandomWaypoint
     from .world.raytraced.channel import Raytraced
-    from .world.raytraced.deepmimo import import_deepmimo
-    from .world.raytraced.export import export_paths
-    from .world.raytraced.sionna import write_sionna_paths
-    from .world.streams import Streams
     from .world.traces.mobility import Trace
 
 _HOMES = {
     "api": ("Result", "simulate"),
     "config.run": ("Config",),
-    "config.sections": ("Control", "Log", "Precoder", "Rate"),
-    "config.system": ("System",),
-    "errors": ("InputError",),
-    "protocol.estimation": ("KappaCsi", "PerfectCsi", "PilotCsi"),
+    "base.sections": ("Control", "Log", "Precoder", "Rate"),
+    "base.system": ("System",),
+    "base.errors": ("InputError",),
+    "phy.csi": ("KappaCsi", "PerfectCsi", "PilotCsi"),
     "protocol.observation": ("Observation", "Offer"),
     "protocol.policies": ("Adaptive", "Genie", "Periodic", "Policy", "RateDrop", "Static"),
     "report.table": ("load_results",),
@@ -39,10 +39,10 @@ _HOMES = {
     "world.geometric": ("Geometric",),
     "world.motion": ("GaussMarkov", "Linear", "RandomDirection", "RandomWaypoint"),
     "world.raytraced.channel": ("Raytraced",),
-    "world.raytraced.deepmimo": ("import_deepmimo",),
-    "world.raytraced.export": ("export_paths",),
-    "world.raytraced.sionna": ("write_sionna_paths",),
-    "world.streams": ("Streams",),
+    "files.scenes.deepmimo": ("import_deepmimo",),
+    "tasks.export": ("export_paths",),
+    "files.scenes.sionna": ("write_sionna_paths",),
+    "base.streams": ("Streams",),
     "world.traces.mobility": ("Trace",),
 }
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from .config.resolving import resolve
 from .config.run import Config
-from .results.job import run_job
 from .results.outcome import Estimate
 from .results.store import read_run
+from .tasks.job import run_job
 
 if TYPE_CHECKING:
     from pandas import DataFrame

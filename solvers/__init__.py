@@ -6,6 +6,7 @@ Importing this package does not load torch; solving does.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .layout import Layout
 from .problem import Problem, Solution, Uncertainty
 from .schemes.base import Scheme
 from .schemes.bounds import BdRis, NoSurface
@@ -13,6 +14,8 @@ from .schemes.paper import RedrisFull, RedrisPartial, RedrisRandom, RedrisTwoPor
 from .schemes.reflective import Reflective, ReflectiveVamp
 from .schemes.search import RedrisRobust, RedrisSearch
 from .settings import SettingError, settings
+from .surfaces.base import SettingPicture, Surface
+from .surfaces.codecs.base import Codec, CodecOptions
 
 if TYPE_CHECKING:
     from .precoders import transceiver
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BdRis",
+    "Codec",
+    "CodecOptions",
+    "Layout",
     "NoSurface",
     "Problem",
     "RedrisFull",
@@ -32,7 +38,9 @@ __all__ = [
     "ReflectiveVamp",
     "Scheme",
     "SettingError",
+    "SettingPicture",
     "Solution",
+    "Surface",
     "Uncertainty",
     "fit_pairing",
     "settings",

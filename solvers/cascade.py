@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from .lens import lens
 from .precision import divide, widen
 from .problem import Problem
-from .surface import lens
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Cascade:
     def of_ports(problem: Problem) -> Cascade:
         """X is the switching matrix behind the lens."""
         cascade = Cascade.of_elements(problem)
-        return replace(cascade, A=lens(cascade.A.mT).mT, B=lens(cascade.B))
+        layout = problem.layout
+        return replace(cascade, A=lens(cascade.A.mT, layout).mT, B=lens(cascade.B, layout))
 
     def __getitem__(self, drops: slice | Tensor) -> Cascade:
         return replace(self, A=self.A[drops], B=self.B[drops], direct=self.direct[drops])

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .layout import Layout
 from .precision import divide, power
 from .problem import Problem
 
@@ -26,25 +27,30 @@ def age(
 ) -> tuple[Tensor, Tensor]:
     """Return what to add to H_su [D, S, K, M], and the factor on H_bu [D, S, N or 1, M].
 
-    The samples are spread evenly over the setting's life. Directions move on in a straight line. So
-    do the phases of a user who barely moved; those of any other user are uniform, because whole
-    turns between the two estimates cannot be seen.
+    A user's link is sum_p g_p a(u_p) now, and sum_p g'_p a(u'_p) in `previous`, where a(u) is the
+    plane wave of direction u. Sample s stands for t = horizon (s + 1/2) / S, in shuffled order:
+
+        change = sum_p g_p (exp(j phi_p) a(u_p + t (u_p - u'_p)) - a(u_p)).
+
+    For a user who barely moved, phi_p = t arg(g_p / g'_p). For any other user phi_p is uniform,
+    because whole turns between the two estimates cannot be seen.
     """
     assert problem.uncertainty is not None
     drops, ports, users = problem.H_su.shape
-    side = math.isqrt(ports)
+    layout = problem.layout
     fields = torch.stack([problem.H_su, previous]).mT
     scale = fields.abs().amax(dim=(0, -1))[..., None]
-    gains, beams = plane_waves(divide(fields, scale).reshape(2, drops, users, side, side))
+    gains, beams = plane_waves(divide(fields, scale).reshape(2, drops, users, *layout))
     deviation = problem.uncertainty.variance_su.sqrt().to(scale.dtype).mT
-    doubt = divide(deviation, scale) / side  # of a path's gain
+    doubt = divide(deviation, scale) / math.sqrt(ports)  # of a path's gain
     # The largest of K noise peaks is near sqrt(ln K) deviations.
     floor = torch.maximum(doubt * math.sqrt(math.log(ports) + 5), 0.05 * gains.abs()[..., :1])
     gains = gains * (gains.abs() > floor)
 
     offsets = beams[0][..., :, None, :] - beams[1][..., None, :, :]
-    wraps = (offsets / side).round()
-    offsets = offsets - side * wraps
+    sides = offsets.new_tensor(layout)
+    wraps = (offsets / sides).round()
+    offsets = offsets - sides * wraps
     distance = torch.where(gains[1][..., None, :] != 0, offsets.square().sum(-1).sqrt(), torch.inf)
     distance, nearest = distance.min(-1)
     matched = (distance < SAME_PATH_BEAMS) & (gains[0] != 0)
@@ -53,7 +59,7 @@ def age(
     drifted = matched & (distance * gains[0].abs() > 2 * doubt)
     drift = offsets.gather(-2, pick)[..., 0, :] * drifted[..., None]
     # Phases refer to the array's centre, so a wrap round an even side flips the sign.
-    flips = (wraps.gather(-2, pick).sum((-2, -1)) * (side - 1)).remainder(2)
+    flips = (wraps.gather(-2, pick) * (sides - 1)).sum((-2, -1)).remainder(2)
     gains, before = gains[0], gains[1].gather(-1, nearest) * matched * (1 - 2 * flips)
 
     step = (gains - before).abs() - 4 * doubt
@@ -78,8 +84,8 @@ def age(
     )
 
     gains, beams = gains[:, None], beams[0][:, None]
-    later = _field(gains * _phasor(phases), beams + drift[:, None] * elapsed[..., None], side)
-    change = (later - _field(gains, beams, side)).flatten(-2) * scale[:, None]
+    later = _field(gains * _phasor(phases), beams + drift[:, None] * elapsed[..., None], layout)
+    change = (later - _field(gains, beams, layout)).flatten(-2) * scale[:, None]
     # Within a cell the direct link is the phase reference. Across cells each one turns by itself.
     links = users if problem.multi_cell else 1
     direct = drawn([2 * math.pi * rng.random((count, users, links)) for rng in draws])
@@ -87,25 +93,29 @@ def age(
 
 
 def plane_waves(fields: Tensor) -> tuple[Tensor, Tensor]:
-    """Split fields [..., side, side] into gains [..., PATHS] and directions [..., PATHS, 2].
+    """Split fields [..., columns, rows] into gains [..., PATHS] and directions [..., PATHS, 2].
 
     This is matching pursuit, so the strongest comes first. Directions are in beam widths.
     """
-    side = fields.shape[-1]
+    layout = Layout(*fields.shape[-2:])
     steps = torch.arange(-4, 5, dtype=fields.real.dtype, device=fields.device)
     gains, directions = [], []
     for _ in range(PATHS):
         peak = power(torch.fft.fft2(fields)).flatten(-2).argmax(-1)
-        beam = torch.stack([peak // side, peak % side], dim=-1).to(steps.dtype)
+        beam = torch.stack([peak // layout.rows, peak % layout.rows], dim=-1).to(steps.dtype)
         for spacing in (1 / 6, 1 / 48, 1 / 384):
             grid = beam[..., None] + spacing * steps
-            probes = _wave(-beam, side)[..., None, :] * _wave(-spacing * steps, side)
-            fits = (probes[..., 0, :, :] @ fields @ probes[..., 1, :, :].mT).flatten(-2)
+            across, up = (
+                _wave(-beam[..., axis, None], side) * _wave(-spacing * steps, side)
+                for axis, side in enumerate(layout)
+            )
+            fits = (across @ fields @ up.mT).flatten(-2)
             peak = power(fits).argmax(-1, keepdim=True)
             index = torch.stack([peak // len(steps), peak % len(steps)], dim=-2)
-            beam = grid.gather(-1, index)[..., 0]
-        gain = fits.gather(-1, peak) / side**2
-        fields = fields - _field(gain, beam[..., None, :], side)
+            # An axis of one element has no direction.
+            beam = grid.gather(-1, index)[..., 0] * (beam.new_tensor(layout) > 1)
+        gain = fits.gather(-1, peak) / layout.elements
+        fields = fields - _field(gain, beam[..., None, :], layout)
         gains.append(gain)
         directions.append(beam)
     return torch.cat(gains, dim=-1), torch.stack(directions, dim=-2)
@@ -120,7 +130,7 @@ def _wave(beam: Tensor, side: int) -> Tensor:
     return _phasor(beam[..., None] * (places * (2 * math.pi / side)))
 
 
-def _field(gains: Tensor, beams: Tensor, side: int) -> Tensor:
-    """The sum [..., side, side] of waves with gains [..., paths] and directions [..., paths, 2]."""
-    waves = _wave(beams, side)
-    return (gains[..., None] * waves[..., 0, :]).mT @ waves[..., 1, :]
+def _field(gains: Tensor, beams: Tensor, layout: Layout) -> Tensor:
+    """The sum [..., columns, rows] of waves: `gains` [..., paths], `beams` [..., paths, 2]."""
+    across, up = (_wave(beams[..., axis], side) for axis, side in enumerate(layout))
+    return (gains[..., None] * across).mT @ up

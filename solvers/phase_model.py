@@ -12,16 +12,17 @@ from torch import Tensor
 from .cascade import Cascade
 from .criterion import Criterion
 from .descent import minimise
+from .layout import Layout
 from .precision import has_kernels
 
 LEAST_GAIN = 1e-9  # relative; a smaller gain may be rounding error
 
 
-def tile_members(ports: int, group_size: int, device: torch.device) -> Tensor:
+def tile_members(layout: Layout, group_size: int, device: torch.device) -> Tensor:
     """Return the elements [T, group_size^2] of each square tile. Tiles are ordered as elements."""
-    across = math.isqrt(ports) // group_size
-    elements = torch.arange(ports, device=device).view(across, group_size, across, group_size)
-    return elements.transpose(1, 2).reshape(across**2, group_size**2)
+    across, up = (side // group_size for side in layout)
+    elements = torch.arange(layout.elements, device=device).view(across, group_size, up, group_size)
+    return elements.transpose(1, 2).reshape(across * up, group_size**2)
 
 
 def round_phases(phases: Tensor, levels: int) -> Tensor:

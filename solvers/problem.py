@@ -8,15 +8,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
+from .layout import Layout, squarest
 from .settings import SettingError
 
 if TYPE_CHECKING:
     from torch import Tensor
 
 PrecoderKind = Literal["mmse", "zf", "wmmse"]
-Surface = Literal["redris", "reflective", "bd_ris", "none"]
 RateDefinition = Literal["mmse", "sinr"]
 Projection = Literal["greedy", "exact"]
 
@@ -72,6 +73,7 @@ class Problem:
     precoder_weights: tuple[float, ...] | None = None
     seeds: tuple[int, ...] | None = None
     uncertainty: Uncertainty | None = None
+    surface_shape: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         self._check_channels()
@@ -106,12 +108,21 @@ class Problem:
             if channels[key].shape != shape:
                 remedy = f"expected {shape}: H_bs is [D, K, N], H_su [D, K, M] and H_bu [D, N, M]"
                 raise SettingError(f"{key}.shape", tuple(channels[key].shape), remedy)
-        if math.isqrt(ports) ** 2 != ports:
-            remedy = "the surface is square, so K, the second dimension, must be a square number"
-            raise SettingError("H_bs.shape", tuple(self.H_bs.shape), remedy)
+        given = self.surface_shape
+        if given is not None and not _lays_out(given, ports):
+            remedy = (
+                f"give (columns, rows) that multiply to K = {ports}, as {(*squarest(ports),)} do"
+            )
+            raise SettingError("surface_shape", given, remedy)
         if self.multi_cell and antennas != users:
             remedy = f"multi-cell needs one antenna for each user, so N must be {users}"
             raise SettingError("H_bs.shape", tuple(self.H_bs.shape), remedy)
+
+    @property
+    def layout(self) -> Layout:
+        """`surface_shape`, or its default."""
+        shape = self.surface_shape
+        return squarest(self.H_bs.shape[1]) if shape is None else Layout(*shape)
 
     @property
     def drop_seeds(self) -> tuple[int, ...]:
@@ -122,6 +133,12 @@ class Problem:
     def noise_scale(self) -> float:
         """Factor on H that makes both the transmit power and the noise power 1."""
         return math.sqrt(self.tx_power_w / self.noise_w)
+
+
+def _lays_out(shape: object, ports: int) -> bool:
+    if not isinstance(shape, Sequence) or len(shape) != 2:
+        return False
+    return all(isinstance(n, Integral) and int(n) > 0 for n in shape) and math.prod(shape) == ports
 
 
 def select_drops(problem: Problem, rows: slice) -> Problem:

@@ -42,7 +42,7 @@ class PhaseSearch:
     def run(self, problem: Problem, start: Tensor | None) -> Tensor:
         """Return phases [D, K] in [0, 2 pi)."""
         drops, ports = problem.H_bs.shape[:2]
-        members = tile_members(ports, self.group_size, problem.H_bs.device)
+        members = tile_members(problem.layout, self.group_size, problem.H_bs.device)
         phases = problem.H_bs.real.new_empty(drops, ports)
         # On the CPU, one drop's terms stay in the cache, and have that drop's own rank.
         size = 1 if has_kernels(phases) else drops

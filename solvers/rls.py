@@ -18,12 +18,12 @@ from torch import Tensor
 
 from .cascade import Cascade
 from .criterion import Criterion
+from .lens import switch
 from .pairing import project, random_pairing
 from .precision import divide, identity_like, widen
 from .precoders import transceiver
 from .problem import Projection
 from .settings import SettingError
-from .surface import switch
 
 
 def rls_step(

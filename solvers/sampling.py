@@ -9,16 +9,17 @@ import torch
 from torch import Tensor
 
 from .drift import age
+from .layout import Layout
+from .lens import lens
 from .precision import divide, power
 from .problem import Problem
-from .surface import lens
 
 LEVELS = 8  # of the variance mixture
 FITTING_STEPS = 10
 SMALLEST_GAIN = 0.1  # below it an estimate says next to nothing, and dividing would only overflow
 
 
-class Samples(NamedTuple):
+class ChannelSamples(NamedTuple):
     """A problem's links with a sample axis, [D, S, ...]. S is 1 for a link that is known."""
 
     H_bs: Tensor
@@ -26,9 +27,9 @@ class Samples(NamedTuple):
     H_bu: Tensor
 
 
-def as_given(problem: Problem) -> Samples:
+def as_given(problem: Problem) -> ChannelSamples:
     """The estimates themselves, as a single sample."""
-    return Samples(problem.H_bs[:, None], problem.H_su[:, None], problem.H_bu[:, None])
+    return ChannelSamples(problem.H_bs[:, None], problem.H_su[:, None], problem.H_bu[:, None])
 
 
 def is_certain(problem: Problem) -> Tensor:
@@ -44,7 +45,7 @@ def is_certain(problem: Problem) -> Tensor:
     return certain
 
 
-def sample_problems(problem: Problem, count: int) -> Samples:
+def sample_problems(problem: Problem, count: int) -> ChannelSamples:
     """Draw `count` channels for each drop, as they may be while the new setting is in use.
 
     Errors come from a posterior whose prior is fitted to the estimate itself, in pairs of opposite
@@ -63,7 +64,11 @@ def sample_problems(problem: Problem, count: int) -> Samples:
             return H[:, None]
         deviation = variance.sqrt().to(H.real.dtype)
         y, white = divide(H, deviation), _white(draws(purpose), count, H)
-        x = _sparse_posterior(y, white, mixed) if sparse else _plain_posterior(y, white)
+        x = (
+            _sparse_posterior(y, white, problem.layout, mixed)
+            if sparse
+            else _plain_posterior(y, white)
+        )
         scale = deviation[:, None] / max(known.gain, SMALLEST_GAIN)
         return torch.where(scale > 0, x * scale, H[:, None])
 
@@ -74,7 +79,7 @@ def sample_problems(problem: Problem, count: int) -> Samples:
         change, turn = age(problem, known.previous_H_su, known.horizon, draws(3), count)
         gain = torch.where(known.variance_su > 0, max(known.gain, SMALLEST_GAIN), 1.0)
         H_su, H_bu = H_su + change / gain[:, None], H_bu * turn
-    return Samples(H_bs, H_su, H_bu)
+    return ChannelSamples(H_bs, H_su, H_bu)
 
 
 def expected_problem(problem: Problem) -> Problem:
@@ -100,12 +105,12 @@ def _plain_posterior(y: Tensor, white: Tensor) -> Tensor:
     return (kept * y)[:, None] + kept.sqrt()[:, None] * white
 
 
-def _sparse_posterior(y: Tensor, white: Tensor, mixed: bool) -> Tensor:
+def _sparse_posterior(y: Tensor, white: Tensor, layout: Layout, mixed: bool) -> Tensor:
     """Sample x [D, S, K, columns] from y = x + CN(0, 1), where few beams hold most of x.
 
     With `mixed`, the columns share their paths, so their principal axes are sparser than they are.
     """
-    beams = lens(y)
+    beams = lens(y, layout)
     ports, columns = y.shape[-2:]
     noise = torch.ones_like(y.real[:, :1])
     if mixed:
@@ -117,7 +122,7 @@ def _sparse_posterior(y: Tensor, white: Tensor, mixed: bool) -> Tensor:
     x = (kept * beams)[:, None] + (spread * noise).sqrt()[:, None] * white
     if mixed:
         x = x @ axes.mH[:, None]
-    return lens(x.conj()).conj().resolve_conj()
+    return lens(x.conj(), layout).conj().resolve_conj()
 
 
 def _fit_mixture(energy: Tensor) -> tuple[Tensor, Tensor]:

@@ -2,7 +2,8 @@ name: single_cell
 _target_: redris.sim.System
 multi_cell: false
 users: 4
-ports: 256 # or reflecting elements; a square
+ports: 256 # or reflecting elements, laid out as squarely as possible
+surface_shape: null # [columns, rows], which then sets ports
 bs_antennas: 32
 tx_power_dbm: 30.0
 noise_dbm: -100.0

@@ -23,11 +23,11 @@ from hydra.core.override_parser.types import Override
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from ..errors import USER_ERRORS, InputError
+from ..base.errors import USER_ERRORS, InputError
 from ..results.identity import installed_version
-from ..results.job import describe_error, run_job
 from ..results.outcome import Outcome
 from ..results.store import LOG
+from ..tasks.job import describe_error, run_job
 from .advice import plain_errors
 from .composer import Composer, lines
 from .display import command, print_next_steps, print_outcome

@@ -13,9 +13,9 @@ from hydra.errors import HydraException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from ..base.errors import InputError
 from ..config.build import build_config
 from ..config.run import Config
-from ..errors import InputError
 from .advice import comma_advice, grammar_advice, plain_errors, unknown_key, unknown_option
 
 SWEEP_KEYS = ("experiment", "sweep")

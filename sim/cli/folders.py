@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..results import store
 from ..results.flat import flat_settings
 from ..results.identity import as_text, varying_keys
 from ..results.locks import LOCK, is_locked
-from .grids import Job, Study
+from .grids import Job, JobTree
 
 MAX_NAME_LENGTH = 80
 # Groups whose options say what they are, so that `reflective` needs no `scheme=`.
@@ -25,7 +25,7 @@ class PlacedJob:
 
 
 def place(
-    study: Study, folder: Path, runs: Sequence[store.Run], names: Sequence[str] | None
+    study: JobTree, folder: Path, runs: Sequence[store.Run], names: Sequence[str] | None
 ) -> list[PlacedJob]:
     """`runs` are those stored in `folder`. `names`, one a job, replaces the usual names."""
     # Finished runs come last, so that they win over unfinished copies of the same job.

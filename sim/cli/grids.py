@@ -10,8 +10,8 @@ from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 from tqdm import tqdm
 
+from ..base.errors import USER_ERRORS, InputError
 from ..config.run import Config
-from ..errors import USER_ERRORS, InputError
 from ..results.identity import Digests, Identity, identify
 from .advice import unknown_key
 from .composer import Composer, lines
@@ -25,22 +25,22 @@ class Job:
 
 
 @dataclass
-class Study:
+class JobTree:
     """The jobs that share a folder, or the `parts` that run into its subfolders."""
 
     experiment: str | None
     jobs: list[Job] = field(default_factory=list)
-    parts: dict[str, "Study"] = field(default_factory=dict)
+    parts: dict[str, "JobTree"] = field(default_factory=dict)
     swept_keys: list[str] = field(default_factory=list)
 
-    def walk(self, path: PurePosixPath | None = None) -> Iterator[tuple[PurePosixPath, "Study"]]:
+    def walk(self, path: PurePosixPath | None = None) -> Iterator[tuple[PurePosixPath, "JobTree"]]:
         path = path or PurePosixPath()
         yield path, self
         for name, part in self.parts.items():
             yield from part.walk(path / name)
 
 
-def expand(composer: Composer, command: Sequence[Override]) -> Study:
+def expand(composer: Composer, command: Sequence[Override]) -> JobTree:
     with tqdm(desc="checking", unit=" jobs", delay=2, leave=False, disable=None) as bar:
         study = _Expansion(composer, command, bar.update).study()
     _check_outputs(study)
@@ -60,10 +60,10 @@ class _Expansion:
         self._used_keys: set[str] = set()
         self._unused: dict[str, tuple[Override, list[DictConfig]]] = {}
 
-    def study(self) -> Study:
+    def study(self) -> JobTree:
         if len(self._presets) > 1:
             parts = {str(each.value()): self._study([each]) for each in self._presets}
-            study = Study(None, parts=parts)
+            study = JobTree(None, parts=parts)
         else:
             study = self._study(self._presets)
         for key, (override, trees) in self._unused.items():
@@ -73,7 +73,7 @@ class _Expansion:
                 raise unknown_key(override, trees)
         return study
 
-    def _study(self, presets: Sequence[Override]) -> Study:
+    def _study(self, presets: Sequence[Override]) -> JobTree:
         """`presets` leads from the outermost preset to this study's own."""
         names = [str(preset.value()) for preset in presets]
         name = names[-1] if names else None
@@ -83,7 +83,7 @@ class _Expansion:
         tree: Any = OmegaConf.to_container(self._composer.base(preset))
         sweep = tree.get("sweep")
         if isinstance(sweep, dict):
-            study = Study(name)
+            study = JobTree(name)
             for folder, part in sweep.items():
                 if PurePosixPath(str(folder)).name != folder or folder == "..":
                     raise InputError(f"experiment={name}: {folder!r} is not a plain folder name")
@@ -92,7 +92,7 @@ class _Expansion:
             return study
         return self._grids(name, preset, _checked_grids(name, sweep))
 
-    def _grids(self, name: str | None, preset: list[Override], grids: list[list[str]]) -> Study:
+    def _grids(self, name: str | None, preset: list[Override], grids: list[list[str]]) -> JobTree:
         jobs: dict[str, Job] = {}
         keys: dict[str, None] = {}
         for grid in grids:
@@ -103,7 +103,7 @@ class _Expansion:
                 job = self._job(preset, point)
                 jobs.setdefault(job.identity.fingerprint, job)
                 self._on_job()
-        return Study(name, list(jobs.values()), swept_keys=list(keys))
+        return JobTree(name, list(jobs.values()), swept_keys=list(keys))
 
     def _job(self, preset: list[Override], point: Sequence[Override]) -> Job:
         wanted, kept = [*preset, *point], list(preset)
@@ -133,7 +133,7 @@ def _checked_grids(name: str | None, sweep: Any) -> list[list[str]]:
     return grids
 
 
-def _check_outputs(study: Study) -> None:
+def _check_outputs(study: JobTree) -> None:
     outputs = [job.config.output for _, part in study.walk() for job in part.jobs]
     paths = [Path(output).expanduser().absolute() for output in outputs if output is not None]
     for path in paths:

@@ -17,10 +17,10 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..results import store
-from ..results.job import describe_error
 from ..results.locks import locked
+from ..tasks.job import describe_error
 from .folders import PlacedJob
 from .quoting import quoted
 from .worker import Worker

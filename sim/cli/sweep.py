@@ -8,21 +8,21 @@ from pathlib import Path
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..results import store
 from ..results.flat import flat_settings
 from ..results.hparams import ROW_FILES, write_hparams
 from ..results.identity import varying_keys
-from ..results.job import lacks_files
 from ..results.locks import is_locked, locked
+from ..tasks.job import lacks_files
 from .advice import plain_errors
 from .display import print_next_steps, print_table
 from .folders import PlacedJob, place, stored_runs
-from .grids import Study
+from .grids import JobTree
 from .launch import Launch
 
 
-def run_sweep(study: Study, root: Path, master: DictConfig, context: HydraContext) -> bool:
+def run_sweep(study: JobTree, root: Path, master: DictConfig, context: HydraContext) -> bool:
     """Return whether every job is complete."""
     studies = {root / path: part for path, part in study.walk()}
     for folder in studies:
@@ -69,7 +69,7 @@ def run_sweep(study: Study, root: Path, master: DictConfig, context: HydraContex
     return not failures
 
 
-def _user_names(study: Study, master: DictConfig, context: HydraContext) -> list[str] | None:
+def _user_names(study: JobTree, master: DictConfig, context: HydraContext) -> list[str] | None:
     """The folder names that `hydra.sweep.subdir` asks for, if it is set."""
     if master.hydra.sweep._get_node("subdir") == "":
         return None
@@ -88,7 +88,7 @@ def _hparam_keys(earlier: Sequence[store.Run], jobs: Sequence[PlacedJob]) -> lis
     return varying_keys([*settings, *(flat_settings(run.config) for run in earlier)])
 
 
-def _prepare(folder: Path, study: Study, jobs: Sequence[PlacedJob]) -> None:
+def _prepare(folder: Path, study: JobTree, jobs: Sequence[PlacedJob]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     if (folder / store.SWEEP).exists():
         store.read_sweep(folder)  # refuses a file that is not ours to replace

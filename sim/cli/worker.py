@@ -14,7 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from ..results.job import describe_error, run_job
+from ..tasks.job import describe_error, run_job
 from .composer import to_config
 
 

@@ -13,14 +13,14 @@ import pydantic
 
 from ...solvers.schemes.base import Scheme
 from ...solvers.settings import SettingError, first_error
-from ..protocol.estimation import Csi
+from ..base.sections import Control, Log, Precoder, Rate
+from ..base.system import System
+from ..phy.csi import Csi
 from ..protocol.policies import Policy
 from ..world.base import Channel, Mobility
 from .checks import within
 from .resolving import resolve
 from .run import Config
-from .sections import Control, Log, Precoder, Rate
-from .system import System
 
 _GROUPS: dict[str, type] = {
     "scheme": Scheme,

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 
 from ...solvers.problem import check_weights
 from ...solvers.settings import SettingError
-from ..batching import PROCESS_MB, drops_per_batch
-from ..protocol.clock import Clock, nanoseconds
+from ...solvers.surfaces import resolve_surface
+from ..base.clock import Clock, nanoseconds
 from ..protocol.codecs import codec_for
 from ..protocol.control import round_trip_ns
 from ..world.geometric import Geometric
+from .batching import PROCESS_MB, drops_per_batch
 from .run import Config
 
 _CHECKED_GROUPS = ("scheme", "system", "mobility", "channel", "policy", "control", "csi")
@@ -68,7 +69,9 @@ def _check_device(device: str) -> None:
 def _check_sizes(config: Config) -> None:
     system, weights = config.system, config.precoder.weights
     with within("scheme"):
+        resolve_surface(config.scheme.surface)
         config.scheme.check(system.ports, system.users)
+        config.scheme.check_layout(system.layout)
     check_weights("precoder.weights", weights, system.users)
     batch_size(config)
 
@@ -105,8 +108,8 @@ def _check_protocol(config: Config) -> None:
     if config.system.multi_cell and config.precoder.period_slots != 1:
         remedy = "cells have no precoder, and their receivers need a pilot in every slot; use 1"
         raise SettingError("precoder.period_slots", config.precoder.period_slots, remedy)
-    if config.scheme.surface != "none":
-        codec_for(config.scheme, config.control, config.system.ports)
+    if config.scheme.surface_type.scatters:
+        codec_for(config.scheme, config.control, config.system.layout)
     timeout_ms, longest_ns = config.control.timeout_ms, round_trip_ns(config.control, clock)
     if timeout_ms is not None and nanoseconds(timeout_ms) < longest_ns:
         remedy = f"an acknowledgement may take {longest_ns / 1e6:g} ms; use at least that, or null"

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...solvers.settings import SettingError
-from ..errors import InputError
-from ..protocol.estimation import KAPPA_OVER_TIME, KappaCsi
+from ..base.errors import InputError
+from ..phy.csi import KAPPA_OVER_TIME, KappaCsi
 from ..world.geometric import Geometric
 from .checks import check_job, check_task, within
 from .run import Config
@@ -41,7 +41,7 @@ def with_task_defaults(config: Config) -> Config:
 
 
 def _adopt_sizes(config: Config) -> Config:
-    from ..files.drops import sizes_in
+    from ..files.matrices import sizes_in
 
     drops, ports, antennas, users = sizes_in(Path(config.input or ""))
     if config.system.multi_cell and antennas != users:
@@ -49,6 +49,10 @@ def _adopt_sizes(config: Config) -> Config:
             f"{config.input}: system=multi_cell has one single-antenna base station for each user, "
             f"but H_bu has N = {antennas} and M = {users}; use system=single_cell"
         )
+    shape = config.system.surface_shape
+    if shape is not None and math.prod(shape) != ports:
+        remedy = f"{config.input} has {ports} ports; give columns and rows with that product"
+        raise SettingError("system.surface_shape", list(shape), remedy)
     system = replace(config.system, ports=ports, bs_antennas=antennas, users=users)
     return replace(config, system=system, replicas=drops)
 

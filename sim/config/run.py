@@ -9,13 +9,13 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 from ...solvers import RedrisSearch
 from ...solvers.schemes.base import Scheme
 from ...solvers.settings import settings
-from ..protocol.estimation import Csi, KappaCsi
+from ..base.sections import Control, Log, Precoder, Rate
+from ..base.system import System
+from ..phy.csi import Csi, KappaCsi
 from ..protocol.policies import Periodic, Policy
 from ..world.base import Channel, Mobility
 from ..world.geometric import Geometric
 from ..world.motion import RandomDirection
-from .sections import Control, Log, Precoder, Rate
-from .system import System
 
 
 @settings

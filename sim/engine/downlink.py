@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ...solvers.rates import mmse_rates, sinr_rates
+from ...solvers.surfaces.codecs.base import Setting
+from ..base.ndarrays import Floats, Integers
+from ..base.streams import Streams
 from ..config.run import Config
-from ..protocol.codecs.base import Setting
+from ..phy.transmitter import Precoding, Transmitter
 from ..protocol.fast_loop import FastLoop
 from ..protocol.ledger import Ledger
 from ..protocol.observation import RateHistory
 from ..protocol.policies import Genie
-from ..protocol.radio import Precoding, Radio
-from ..world.base import Floats, Integers, World
-from ..world.streams import Streams
+from ..world.base import World
 
 # Entries of H_su in one chunk: large enough to hide call overheads, small enough for the cache.
 _CHUNK_ENTRIES = 2**19
@@ -39,19 +40,28 @@ class Downlink:
     """Holds the surface's real setting, and scores slots once they have passed."""
 
     def __init__(
-        self, config: Config, world: World, streams: Streams, radio: Radio, setting: Setting
+        self,
+        config: Config,
+        world: World,
+        streams: Streams,
+        transmitter: Transmitter,
+        setting: Setting,
     ) -> None:
-        self._config, self._world, self._radio = config, world, radio
+        self._config, self._world, self._transmitter = config, world, transmitter
         system, self._genie = config.system, isinstance(config.policy, Genie)
         self._sample_slots = 1
         if isinstance(config.policy, Genie):
             self._sample_slots = config.policy.sample_slots(system.slot_ns)
         self.ledger = Ledger(None if self._genie else config.precoder.period_slots)
-        self.fast_loop = FastLoop(radio, system.antennas, system.users, config.precoder.delay_slots)
+        self.fast_loop = FastLoop(
+            transmitter, system.antennas, system.users, config.precoder.delay_slots
+        )
         self.history = RateHistory()
         self.setting = setting
         self._noise = streams.generator("sounding noise")
-        self._noise_deviation = radio.noise_scale * math.sqrt(config.csi.sounding_variance(system))
+        self._noise_deviation = transmitter.noise_scale * math.sqrt(
+            config.csi.sounding_variance(system)
+        )
         self._chunk_slots = max(
             1, _CHUNK_ENTRIES // (system.users * (system.ports + system.antennas))
         )
@@ -90,14 +100,14 @@ class Downlink:
         times_s = sampled * slot_ns / 1e9
         occupants = self.occupants(times_s)
         H, changed_slots = self._channel(slots, times_s)
-        used = exact = self._radio.design(H, occupants >= 0)
+        used = exact = self._transmitter.design(H, occupants >= 0)
         settled = np.ones(len(slots), bool)
         # Cells have no precoder, so there only a policy can have a use for the soundings.
         if not self._genie and (config.policy.measures or not config.system.multi_cell):
             # Noise is drawn for every slot, so that all schemes and policies meet the same.
             heard = H + self._sounding_noise(H.shape)
             if not config.system.multi_cell:
-                soundings = heard[self._radio.tensor(airtime.sounded)]
+                soundings = heard[self._transmitter.tensor(airtime.sounded)]
                 used, settled = self.fast_loop.run(slots, airtime.sounded, soundings, occupants)
             if config.policy.measures:
                 self._measure(slots, heard @ used.F, airtime.sounded & settled, occupants >= 0)
@@ -108,21 +118,23 @@ class Downlink:
             ((sampled - changed_slots).astype(float) + 0.5)
             * slot_ns
             / 1e6
-            * (config.scheme.surface != "none")
+            * (config.scheme.surface_type.scatters)
         )
         return Slots(rates, exact_rates.sum(axis=1), airtime.overhead, age_ms, occupants)
 
     def _channel(self, slots: Integers, times_s: Floats) -> tuple[Tensor, Integers]:
         """Return the noise-scaled effective channel [T, M, N], and when its setting was made."""
-        radio, first = self._radio, int(slots[0])
-        surface, direct = map(radio.tensor, self._world.user_links(times_s, radio.numpy_dtype))
-        H, changed_slots = (direct * radio.noise_scale).contiguous(), np.empty_like(slots)
+        transmitter, first = self._transmitter, int(slots[0])
+        surface, direct = map(
+            transmitter.tensor, self._world.user_links(times_s, transmitter.numpy_dtype)
+        )
+        H, changed_slots = (direct * transmitter.noise_scale).contiguous(), np.empty_like(slots)
         edges = {slot - first for slot in self._changes if slot <= slots[-1]} | {0, len(slots)}
         for start, stop in itertools.pairwise(sorted(edges)):
             if (setting := self._changes.pop(first + start, None)) is not None:
-                self._leaving = radio.leaving(self._world.H_bs, setting)
+                self._leaving = transmitter.leaving(self._world.H_bs, setting)
                 self._changed_slot = first + start
-            if self._config.scheme.surface != "none":
+            if self._config.scheme.surface_type.scatters:
                 H[start:stop] += (surface[start:stop].transpose(0, 1) @ self._leaving).transpose(
                     0, 1
                 )
@@ -133,7 +145,7 @@ class Downlink:
         if self._noise_deviation == 0:
             return 0.0
         pairs = self._noise.standard_normal((*shape, 2), np.float32)
-        noise = self._radio.tensor(pairs.view(np.complex64)[..., 0])
+        noise = self._transmitter.tensor(pairs.view(np.complex64)[..., 0])
         return noise * (self._noise_deviation * math.sqrt(0.5))
 
     def _measure(
@@ -143,7 +155,9 @@ class Downlink:
         measured: NDArray[np.bool_],
         present: NDArray[np.bool_],
     ) -> None:
-        rates = (self._radio.capped(sinr_rates(heard)).cpu().numpy() * present).sum(1, dtype=float)
+        rates = (self._transmitter.capped(sinr_rates(heard)).cpu().numpy() * present).sum(
+            1, dtype=float
+        )
         ends_ns = ((slots + 1) * self._config.system.slot_ns).astype(float)
         self.history = self.history.extended(ends_ns, rates, measured.astype(float))
 
@@ -153,5 +167,5 @@ class Downlink:
             rates = sinr_rates(received)
         else:
             rates = mmse_rates(received, precoding.alpha)
-        capped: Floats = self._radio.capped(rates).cpu().numpy().astype(float)
+        capped: Floats = self._transmitter.capped(rates).cpu().numpy().astype(float)
         return capped

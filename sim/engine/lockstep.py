@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ..base.clock import Clock
 from ..config.run import Config
-from ..protocol.clock import Clock
+from ..phy.transmitter import Transmitter
 from ..protocol.journal import Journal
-from ..protocol.radio import Radio
 from .downlink import Slots
 from .replica import Replica
 from .solving import answer_all
@@ -35,8 +35,8 @@ class Engine:
         self.warmup_slots = clock.slots_in(config.warmup_s)
         self.total_slots = self.warmup_slots + clock.slots_in(config.duration_s)
         self.window_slots = max(1, clock.slots_in(config.rate.window_ms / 1e3))
-        radio = Radio(config)
-        self.replicas = [Replica(config, index, radio) for index in range(config.replicas)]
+        transmitter = Transmitter(config)
+        self.replicas = [Replica(config, index, transmitter) for index in range(config.replicas)]
 
     def steps(self) -> Iterator[Step]:
         size = max(1, _STEP_SLOTS // self.window_slots) * self.window_slots

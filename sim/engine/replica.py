@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import simpy
 
+from ...solvers.surfaces.codecs.base import Setting
+from ..base.clock import Clock, Process
+from ..base.ndarrays import Integers
+from ..base.streams import Streams
 from ..config.run import Config
-from ..protocol.clock import Clock, Process
+from ..phy.csi import LinkEstimate, exact_estimate
+from ..phy.transmitter import Transmitter
 from ..protocol.codecs import codec_for
-from ..protocol.codecs.base import Setting
 from ..protocol.control import ControlLink
 from ..protocol.controller import Controller
-from ..protocol.estimation import LinkEstimate, exact_estimate
 from ..protocol.journal import Event, Journal, Sample
 from ..protocol.observation import RateHistory
 from ..protocol.policies import Genie
-from ..protocol.radio import Radio
-from ..protocol.station import Acquisition, Answer, Request, Senses, Station
-from ..world.base import Integers
+from ..protocol.station import Acquisition, Answer, Measurements, Request, Station
 from ..world.links import Links, links_at
-from ..world.streams import Streams
 from .downlink import Downlink
 
 
@@ -33,23 +33,21 @@ class Pending:
 
 
 class Replica:
-    def __init__(self, config: Config, index: int, radio: Radio) -> None:
+    def __init__(self, config: Config, index: int, transmitter: Transmitter) -> None:
         self._config, self._clock = config, Clock(config.system.slot_ns)
         self._streams = Streams(config.seed, index)
         self._env = simpy.Environment()
         self._pending: Pending | None = None
         self.world = config.channel.start(config.system, config.mobility, self._streams)
         self.journal = Journal()
-        # A RedRIS starts with every port open, and a reflective surface as a mirror.
-        ports = config.system.ports
-        setting = np.zeros(ports) if config.scheme.surface == "reflective" else np.full(ports, -1)
-        self.downlink = Downlink(config, self.world, self._streams, radio, setting)
-        if config.scheme.surface == "none":
+        setting = config.scheme.surface_type.initial_setting(config.system.ports)
+        self.downlink = Downlink(config, self.world, self._streams, transmitter, setting)
+        if not config.scheme.surface_type.scatters:
             return
         if isinstance(config.policy, Genie):
             self._env.process(self._genie(config.policy.sample_slots(self._clock.slot_ns)))
         else:
-            self._env.process(self._build_station(radio, setting).run())
+            self._env.process(self._build_station(transmitter, setting).run())
 
     def advance(self, horizon_ns: int) -> Pending | None:
         """Run the events before `horizon_ns`, stopping early at a solve."""
@@ -58,9 +56,9 @@ class Replica:
         pending, self._pending = self._pending, None
         return pending
 
-    def _build_station(self, radio: Radio, setting: Setting) -> Station:
+    def _build_station(self, transmitter: Transmitter, setting: Setting) -> Station:
         config, downlink = self._config, self.downlink
-        codec = codec_for(config.scheme, config.control, config.system.ports)
+        codec = codec_for(config.scheme, config.control, config.system.layout)
         link = ControlLink(
             env=self._env,
             control=config.control,
@@ -72,7 +70,7 @@ class Replica:
             controller=Controller(codec, setting),
             switch_surface=downlink.switch_surface,
         )
-        senses = Senses(
+        measurements = Measurements(
             acquire=self._acquire,
             occupants=lambda: self._occupants(self._now_ns),
             rate_history=self._rate_history,
@@ -81,8 +79,8 @@ class Replica:
             env=self._env,
             config=config,
             clock=self._clock,
-            radio=radio,
-            senses=senses,
+            transmitter=transmitter,
+            measurements=measurements,
             solve=self._solve,
             codec=codec,
             link=link,

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..base.ndarrays import Complexes
 from ..config.checks import batch_size
 from ..config.run import Config
-from ..problems import batch_problem, stack
-from ..protocol.radio import Precoding
+from ..phy.transmitter import Precoding
 from ..protocol.station import Answer, Request
-from ..world.base import Complexes
+from .problems import batch_problem, stack
 from .replica import Pending
 
 

@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..base.errors import InputError
 from . import matlab
-from .places import replacing, stamp
+from .safe_io import replacing, stamp
 
 MAX_BYTES = 4 << 30
 

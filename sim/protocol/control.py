@@ -13,9 +13,9 @@ from typing import Literal, TypeVar
 import numpy as np
 import simpy
 
-from ..config.sections import Control
-from .clock import Clock, Process, nanoseconds
-from .codecs.base import Setting
+from ...solvers.surfaces.codecs.base import Setting
+from ..base.clock import Clock, Process, nanoseconds
+from ..base.sections import Control
 from .controller import Controller, Fragment
 from .journal import Event, Journal, Sample
 from .ledger import Cause, Ledger

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .codecs.base import Codec, Setting
+from ...solvers.surfaces.codecs.base import Codec, Setting
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..world.base import Integers
-from .radio import Precoding, Radio
+from ..base.ndarrays import Integers
+from ..phy.transmitter import Precoding, Transmitter
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,11 @@ class _Pool:
 class FastLoop:
     """Slots are asked about in order. Nothing is sent before the first precoder is ready."""
 
-    def __init__(self, radio: Radio, antennas: int, users: int, delay_slots: int) -> None:
-        self._radio, self._delay_slots = radio, delay_slots
-        silence = radio.tensor(np.zeros((1, antennas, users), complex))
+    def __init__(
+        self, transmitter: Transmitter, antennas: int, users: int, delay_slots: int
+    ) -> None:
+        self._transmitter, self._delay_slots = transmitter, delay_slots
+        silence = transmitter.tensor(np.zeros((1, antennas, users), complex))
         self._kept = _Pool.given(Precoding(silence, silence[:, 0]), -1, np.full(users, -1))
         self._switches: dict[int, _Pool | None] = {}
 
@@ -72,7 +74,7 @@ class FastLoop:
         pools = [self._kept, *filter(None, map(self._switches.pop, switches))]
         if sounded.any():
             made, served = slots[sounded], occupants[sounded]
-            designed = self._radio.design(soundings, served >= 0)
+            designed = self._transmitter.design(soundings, served >= 0)
             pools.append(_Pool(designed, made, made + self._delay_slots, served, sounded[sounded]))
         pool = _Pool.join(pools)
 
@@ -89,7 +91,7 @@ class FastLoop:
         stayed = used.occupants == occupants
         if stayed.all():
             return used.precoding
-        F = used.precoding.F * self._radio.tensor(stayed)[:, None, :]
+        F = used.precoding.F * self._transmitter.tensor(stayed)[:, None, :]
         norm = torch.linalg.matrix_norm(F)
         norm = torch.where(norm > 0, norm, 1)
         return Precoding(F / norm[:, None, None], used.precoding.alpha * norm[:, None])

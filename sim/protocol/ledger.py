@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ..world.base import Integers
-from .clock import SYMBOLS_PER_SLOT
+from ..base.clock import SYMBOLS_PER_SLOT
+from ..base.ndarrays import Integers
 
 
 class Cause(IntEnum):

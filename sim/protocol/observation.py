@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..world.base import Floats
+from ..base.ndarrays import Floats
 
 _MOST_KNOTS = 4096
 

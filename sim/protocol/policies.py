@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from ...solvers.settings import SettingError, settings
-from .clock import nanoseconds
+from ..base.clock import nanoseconds
 from .observation import Observation, Offer
 
 

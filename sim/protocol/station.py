@@ -8,17 +8,17 @@ import numpy as np
 import simpy
 
 from ...solvers.settings import SettingError
+from ...solvers.surfaces.codecs.base import Codec, Setting
+from ..base.clock import Clock, Process, nanoseconds
+from ..base.ndarrays import Integers
 from ..config.run import Config
-from ..world.base import Integers
-from .clock import Clock, Process, nanoseconds
-from .codecs.base import Codec, Setting
+from ..phy.csi import LinkEstimate
+from ..phy.transmitter import Precoding, Transmitter
 from .control import ControlLink
-from .estimation import LinkEstimate
 from .fast_loop import FastLoop
 from .journal import Event, Journal, Kind, Sample
 from .ledger import Cause, Ledger
 from .observation import Observation, Offer, RateHistory
-from .radio import Precoding, Radio
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Answer:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Senses:
+class Measurements:
     """Everything that reaches the base station from outside, apart from acknowledgements."""
 
     acquire: Callable[[int], Acquisition]
@@ -58,8 +58,8 @@ class Station:
     env: simpy.Environment
     config: Config
     clock: Clock
-    radio: Radio
-    senses: Senses
+    transmitter: Transmitter
+    measurements: Measurements
     solve: Callable[[Request], simpy.Event]
     codec: Codec
     link: ControlLink
@@ -124,7 +124,7 @@ class Station:
             symbols = self.config.csi.acquisition_symbols(self.config.system.ports)
             self.ledger.book(Cause.PILOT, began_ns // self.clock.slot_ns, symbols)
             yield from self._spend("acquire", self.clock.symbols_ns(symbols))
-        return self.senses.acquire((began_ns + self._now_ns) // 2)
+        return self.measurements.acquire((began_ns + self._now_ns) // 2)
 
     def _solve(self, acquisition: Acquisition) -> Process[Answer]:
         previous, start = self._last_acquisition, self._acknowledged
@@ -158,12 +158,12 @@ class Station:
         return config.policy.worth_sending(offer)
 
     def _predict(self, acquisition: Acquisition, setting: Setting) -> tuple[Precoding, float]:
-        return self.radio.predict(acquisition.estimate, setting, acquisition.occupants >= 0)
+        return self.transmitter.predict(acquisition.estimate, setting, acquisition.occupants >= 0)
 
     def _observe(self) -> Observation:
         history, changed = RateHistory(), False
         if self.config.policy.measures and self._last_acquisition is not None:
-            history, occupants = self.senses.rate_history(), self.senses.occupants()
+            history, occupants = self.measurements.rate_history(), self.measurements.occupants()
             changed = bool(
                 ((occupants != self._last_acquisition.occupants) & (occupants >= 0)).any()
             )

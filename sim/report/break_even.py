@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..results.style import means_and_errors
 from .grid import grouped, is_policy_key, is_scheme_key
-from .jobs import Job, Section
+from .jobs import Section, StoredJob
 from .labels import name_of, settings_label
 from .paired import difference
 from .parts import Row, Table
-from .style import means_and_errors
 
 LOSS = "scheme.insertion_loss_db"
 
@@ -35,7 +35,7 @@ def first_zero(losses_db: Sequence[float], leads: np.ndarray) -> float | None:
     return float(losses_db[after - 1] + share * (losses_db[after] - losses_db[after - 1]))
 
 
-def _loss_db(job: Job) -> float:
+def _loss_db(job: StoredJob) -> float:
     return float(job.settings.get(LOSS) or 0)
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..results.style import paper_style
 from . import page
 from .contents import section_parts
 from .jobs import Section
 from .output import Output, file_name
 from .parts import Chart, Part
-from .style import paper_style
 from .table import tidy_table
 from .tensorboard_curves import write_curves
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..results.outcome import Estimate
+from ..results.style import DASHES, scheme_order
 from .grid import Grid, Place, grouped, is_number, is_policy_key, is_scheme_key, place_order
-from .jobs import Job, Section
+from .jobs import Section, StoredJob
 from .labels import setting_label, settings_label
-from .style import DASHES, scheme_order
 
 # In one panel. Rival schemes and policies belong together; other keys give way sooner.
 _MOST_RIVALS = 9
@@ -22,8 +22,8 @@ class Curve:
     label: str
     scheme: str
     variant: int
-    points: dict[float, Job]
-    level: Job | None
+    points: dict[float, StoredJob]
+    level: StoredJob | None
 
     def estimates(self, metric: str, xs: Sequence[float]) -> list[Estimate]:
         jobs = [self.level or self.points.get(x) for x in xs]
@@ -91,7 +91,7 @@ def _panels(section: Section, x: str, panel_keys: list[str], curve_keys: list[st
     return panels
 
 
-def _curve_place(grid: Grid, job: Job, x: str, keys: list[str]) -> Place:
+def _curve_place(grid: Grid, job: StoredJob, x: str, keys: list[str]) -> Place:
     """What names a job's curve. An x that is no number, such as continuous phases, is part."""
     return grid.place(job, keys if is_number(job.settings.get(x)) else [*keys, x])
 
@@ -100,7 +100,7 @@ def _variant_order(place: Place) -> tuple[int, list[tuple[str, tuple[int, float,
     return _POLICY_ORDER.get(str(dict(place).get("policy")), 3), place_order(place)
 
 
-def _curve(jobs: list[Job], x: str, place: Place, variant: int, has_variants: bool) -> Curve:
+def _curve(jobs: list[StoredJob], x: str, place: Place, variant: int, has_variants: bool) -> Curve:
     scheme = jobs[0].scheme
     shown = {key: value for key, value in place if has_variants or is_scheme_key(key)}
     label = settings_label({"scheme": scheme, **shown})

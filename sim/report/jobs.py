@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..results.outcome import Estimate
 from ..results.store import SUMMARY, SWEEP, Run, read_run, read_sweep
 from .grid import Grid, flatten, grouped
@@ -16,7 +16,7 @@ from .labels import Value
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class StoredJob:
     """One run folder. `settings` and `metrics` are empty where it has none to read."""
 
     folder: Path
@@ -55,14 +55,14 @@ class Section:
     """The jobs of one sweep and one task. `name` is the sweep's subfolder, if it has one."""
 
     name: str
-    jobs: Sequence[Job]
+    jobs: Sequence[StoredJob]
 
     @cached_property
     def grid(self) -> Grid:
         return Grid([job for job in self.jobs if job.settings])
 
     @cached_property
-    def complete(self) -> list[Job]:
+    def complete(self) -> list[StoredJob]:
         return [job for job in self.jobs if job.status == "complete"]
 
     @cached_property
@@ -70,13 +70,13 @@ class Section:
         return list(dict.fromkeys(metric for job in self.complete for metric in job.metrics))
 
     @cached_property
-    def missing(self) -> list[Job]:
+    def missing(self) -> list[StoredJob]:
         return [job for job in self.jobs if job.status != "complete"]
 
 
 def find_sections(folders: Sequence[str | os.PathLike[str]]) -> list[Section]:
     """Read every run under `folders`. Sweeps at the same relative path are merged."""
-    found: dict[Path, tuple[str, Job]] = {}
+    found: dict[Path, tuple[str, StoredJob]] = {}
     for root in map(Path, folders):
         if not root.is_dir():
             raise InputError(f"{root} is not a folder: give the folder of a run or a sweep")
@@ -94,7 +94,7 @@ def find_sections(folders: Sequence[str | os.PathLike[str]]) -> list[Section]:
     ]
 
 
-def _walk(root: Path, folder: Path, sweep: str = "") -> Iterator[tuple[str, Job]]:
+def _walk(root: Path, folder: Path, sweep: str = "") -> Iterator[tuple[str, StoredJob]]:
     if (folder / SUMMARY).exists():
         yield sweep, _read(folder)
         return
@@ -104,12 +104,12 @@ def _walk(root: Path, folder: Path, sweep: str = "") -> Iterator[tuple[str, Job]
         try:
             planned = _plan(folder)
         except InputError as error:
-            yield sweep, Job(folder / SWEEP, "unreadable", notes=(str(error),))
+            yield sweep, StoredJob(folder / SWEEP, "unreadable", notes=(str(error),))
     for child in dict.fromkeys([*planned, *_subfolders(folder)]):
         jobs = list(_walk(root, child, sweep))
         yield from jobs
         if not jobs and child in planned:
-            yield sweep, Job(child, "not started", notes=(planned[child],))
+            yield sweep, StoredJob(child, "not started", notes=(planned[child],))
 
 
 def _subfolders(folder: Path) -> list[Path]:
@@ -135,12 +135,12 @@ def _plan(folder: Path) -> dict[Path, str]:
     return {folder / name: " ".join(overrides) for name, overrides in plan.items()}
 
 
-def _read(folder: Path) -> Job:
+def _read(folder: Path) -> StoredJob:
     try:
         run = read_run(folder)
     except InputError as error:
-        return Job(folder, "unreadable", notes=(str(error),))
-    job = Job(folder, run.status, flatten(run.config), run=run)
+        return StoredJob(folder, "unreadable", notes=(str(error),))
+    job = StoredJob(folder, run.status, flatten(run.config), run=run)
     if run.status != "complete":
         return replace(job, notes=(run.error,) if run.error else ())
     job = replace(job, metrics=run.metrics, notes=run.notes)
@@ -152,10 +152,10 @@ def _read(folder: Path) -> Job:
     return replace(job, replicas=replicas)
 
 
-def _merged(jobs: list[Job]) -> list[Job]:
+def _merged(jobs: list[StoredJob]) -> list[StoredJob]:
     """Keep one job of each config. Rival results of one config are told apart by `source`."""
-    kept: list[Job] = []
-    rivals: list[list[Job]] = []
+    kept: list[StoredJob] = []
+    rivals: list[list[StoredJob]] = []
     for copies in grouped(jobs, lambda job: frozenset(job.settings.items()) or job).values():
         complete = [job for job in copies if job.status == "complete"]
         results = grouped(complete, lambda job: frozenset(job.metrics.items()))
@@ -177,7 +177,7 @@ def _merged(jobs: list[Job]) -> list[Job]:
     ]
 
 
-def _by_task(name: str, jobs: list[Job]) -> list[Section]:
+def _by_task(name: str, jobs: list[StoredJob]) -> list[Section]:
     tasks = list(dict.fromkeys(job.task for job in jobs if job.task))
     if len(tasks) < 2:
         return [Section(name, jobs)]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..files.spreadsheets import as_text
 from ..results.outcome import FORMAT_VERSION, Estimate
 from .parts import Table

@@ -9,19 +9,21 @@ from itertools import combinations
 
 from ..results.outcome import Estimate
 from ..results.statistics import estimate
+from ..results.style import scheme_order
 from .grid import is_policy_key, is_scheme_key
-from .jobs import Job, Section
+from .jobs import Section, StoredJob
 from .labels import name_of, settings_label
 from .parts import Row, Table
-from .style import scheme_order
 
 
-def difference(job: Job, rival: Job, metric: str, rival_metric: str | None = None) -> Estimate:
+def difference(
+    job: StoredJob, rival: StoredJob, metric: str, rival_metric: str | None = None
+) -> Estimate:
     """The mean of `job` less `rival` over the replicas that both have."""
     return estimate(job.samples(metric) - rival.samples(rival_metric or metric))
 
 
-def ratio(job: Job, rival: Job, metric: str) -> Estimate:
+def ratio(job: StoredJob, rival: StoredJob, metric: str) -> Estimate:
     """The ratio of the means over shared replicas, with an interval by the delta method."""
     top, bottom = job.samples(metric).dropna().align(rival.samples(metric).dropna(), join="inner")
     if len(top) == 0 or bottom.mean() == 0:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.patches import Rectangle
 
-from . import style
+from ..results import style
 from .labels import axis_label, period_label
 from .parts import Chart
 from .study import NEAR_BEST, NET, SPEED, Study

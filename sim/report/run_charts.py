@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..protocol.journal import Kind
+from ..results import style
 from ..results.statistics import from_moments
-from . import style
-from .jobs import Job
+from .jobs import StoredJob
 from .labels import axis_label, capitalised, name_of
 from .parts import Chart, Part, Table
 
@@ -26,7 +26,7 @@ _PANELS = {
 _MOST_EVENTS = 2000
 
 
-def run_parts(job: Job) -> Iterator[Part]:
+def run_parts(job: StoredJob) -> Iterator[Part]:
     try:
         series = _read(job, "timeseries", ["time_s", "replica"])
         series = series.dropna(axis="columns", how="all")
@@ -39,7 +39,9 @@ def run_parts(job: Job) -> Iterator[Part]:
         yield Table(None, "Files that could not be read", "", [{"error": str(error)}])
 
 
-def _read(job: Job, name: Literal["timeseries", "events"], required: list[str]) -> pd.DataFrame:
+def _read(
+    job: StoredJob, name: Literal["timeseries", "events"], required: list[str]
+) -> pd.DataFrame:
     """A run's table, less any row that is still being written. Empty if there is none."""
     table = job.run.table(name) if job.run else None
     if table is None or not set(required) <= set(table.columns):
@@ -50,7 +52,7 @@ def _read(job: Job, name: Literal["timeseries", "events"], required: list[str]) 
     return table if len(table) else pd.DataFrame()
 
 
-def _time_series(job: Job, series: pd.DataFrame) -> Chart:
+def _time_series(job: StoredJob, series: pd.DataFrame) -> Chart:
     shown = {label: [c for c in columns if c in series] for label, columns in _PANELS.items()}
     shown = {label: columns for label, columns in shown.items() if columns}
     figure = style.new_figure(style.PAGE_WIDTH_IN, 0.5 + 1.45 * len(shown))
@@ -80,7 +82,7 @@ def _time_series(job: Job, series: pd.DataFrame) -> Chart:
     return Chart("time_series", "Over time", caption, figure)
 
 
-def _timeline(job: Job, events: pd.DataFrame) -> Chart:
+def _timeline(job: StoredJob, events: pd.DataFrame) -> Chart:
     replica = int(events["replica"].min())
     events = events[events["replica"] == replica].sort_values("start_ns", kind="stable")
     caption = f"Replica {replica}. A tick marks where each event starts."

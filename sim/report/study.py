@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
 from ..results.outcome import Estimate
+from ..results.style import scheme_order
 from .grid import Place, grouped, is_number, is_scheme_key, place_order
-from .jobs import Job, Section
+from .jobs import Section, StoredJob
 from .labels import period_label, settings_label
 from .paired import difference, ratio
 from .parts import Row, Table
-from .style import scheme_order
 
 SPEED = "mobility.speed_mps"
 PERIOD = "policy.period_ms"
@@ -30,16 +30,16 @@ class Contender:
     label: str
     scheme: str
     look: str  # The scheme, or for its further variants the label, since dashes mean policies.
-    fixed: dict[float, dict[float, Job]] = field(default_factory=dict)
-    adaptive: dict[float, Job] = field(default_factory=dict)
-    genie: dict[float, Job] = field(default_factory=dict)
+    fixed: dict[float, dict[float, StoredJob]] = field(default_factory=dict)
+    adaptive: dict[float, StoredJob] = field(default_factory=dict)
+    genie: dict[float, StoredJob] = field(default_factory=dict)
 
     @property
     def periods(self) -> list[float]:
         return sorted({period for jobs in self.fixed.values() for period in jobs})
 
     @property
-    def best(self) -> dict[float, Job]:
+    def best(self) -> dict[float, StoredJob]:
         return {speed: self.fixed[speed][self.best_period(speed)] for speed in sorted(self.fixed)}
 
     def best_period(self, speed: float) -> float:
@@ -51,7 +51,7 @@ class Contender:
         floor = NEAR_BEST * self.best[speed].mean(NET)
         return sorted(period for period, job in self.fixed[speed].items() if job.mean(NET) >= floor)
 
-    def policies(self) -> dict[str, dict[float, Job]]:
+    def policies(self) -> dict[str, dict[float, StoredJob]]:
         """The jobs that a real network could run, by the kind of policy."""
         both = {"fixed": self.best, "adaptive": self.adaptive}
         return {policy: jobs for policy, jobs in both.items() if jobs}
@@ -111,7 +111,7 @@ def find_studies(section: Section) -> list[Study]:
     return studies
 
 
-def _contender(scheme: str, place: Place, jobs: list[Job]) -> Contender:
+def _contender(scheme: str, place: Place, jobs: list[StoredJob]) -> Contender:
     contender = Contender(settings_label({"scheme": scheme, **dict(place)}), scheme, scheme)
     for job in sorted(jobs, key=lambda job: float(job.settings[SPEED] or 0)):
         speed, policy = float(job.settings[SPEED] or 0), job.settings.get("policy")
@@ -127,7 +127,7 @@ def _contender(scheme: str, place: Place, jobs: list[Job]) -> Contender:
     return contender
 
 
-def loss_split(job: Job, genie: Job) -> dict[str, Estimate]:
+def loss_split(job: StoredJob, genie: StoredJob) -> dict[str, Estimate]:
     """Three parts that add up to the genie's net rate less the job's."""
     parts = (
         difference(genie, job, NET, GENIE_PRECODER),
@@ -149,7 +149,7 @@ def leads(study: Study) -> Iterator[tuple[Contender, Contender, str, dict[float,
                 yield contender, rival, policy, lead
 
 
-def _cases(study: Study) -> Iterator[tuple[Contender, float, Job, Row]]:
+def _cases(study: Study) -> Iterator[tuple[Contender, float, StoredJob, Row]]:
     for contender in study.contenders:
         for policy, jobs in contender.policies().items():
             for speed, job in jobs.items():

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ..results import style
 from ..results.outcome import Estimate
 from . import study as analysis
-from . import style
-from .jobs import Job
+from .jobs import StoredJob
 from .labels import axis_label, period_label
 from .paired import ratio
 from .parts import Chart, Part
@@ -20,7 +20,7 @@ from .study import CAUSES, NET, SPEED, Contender, Study
 
 _VARIANTS = {"fixed": 0, "adaptive": 1, "genie": 2}
 _UNDEFINED = Estimate(None, None)
-Stack = Callable[[Contender, float, Job], Sequence[float] | None]
+Stack = Callable[[Contender, float, StoredJob], Sequence[float] | None]
 
 
 def study_parts(study: Study) -> Iterator[Part]:
@@ -58,7 +58,7 @@ def _curve(
     return style.band(axes, study.speeds, points, **style.line_style(scheme, _VARIANTS[policy]))
 
 
-def _net_rates(jobs: dict[float, Job]) -> dict[float, Estimate]:
+def _net_rates(jobs: dict[float, StoredJob]) -> dict[float, Estimate]:
     return {speed: job.estimate(NET) for speed, job in jobs.items()}
 
 
@@ -187,7 +187,7 @@ def _adaptive_share(study: Study) -> Chart:
 
 
 def _loss_split(study: Study) -> Chart:
-    def stack(contender: Contender, speed: float, job: Job) -> list[float] | None:
+    def stack(contender: Contender, speed: float, job: StoredJob) -> list[float] | None:
         if speed not in contender.genie:
             return None
         parts = analysis.loss_split(job, contender.genie[speed])

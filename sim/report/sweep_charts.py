@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from . import style
+from ..results import style
 from .curves import Curve, Panel, arrange
 from .grid import place_order
 from .jobs import Section

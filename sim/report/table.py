@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .jobs import Section, find_sections
 from .labels import unit_of
 

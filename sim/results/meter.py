@@ -7,12 +7,12 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.clock import SYMBOLS_PER_SLOT
+from ..base.ndarrays import Floats
 from ..config.run import Config
 from ..engine.downlink import Slots
-from ..protocol.clock import SYMBOLS_PER_SLOT
 from ..protocol.journal import Quantity, Sample
 from ..protocol.ledger import Cause
-from ..world.base import Floats
 
 Columns = dict[str, Floats]
 

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from ..base.clock import nanoseconds
 from ..config.run import Config
-from ..protocol.clock import nanoseconds
 from ..protocol.policies import Periodic, Static
 
 
@@ -11,7 +11,7 @@ def simulation_notes(
     config: Config, events: Counter[str], first_switch_ns: int | None
 ) -> list[str]:
     """`events` counts the measured time's events by kind, over all replicas."""
-    if config.scheme.surface == "none":
+    if not config.scheme.surface_type.scatters:
         return []
     assert config.duration_s is not None
     notes, policy = [], config.policy

@@ -1,13 +1,15 @@
 """Pictures of one replica: the users' tracks, and the surface's setting over the beam energy."""
 
-import math
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..protocol.codecs.base import Setting
-from ..world.base import Floats, Movement
+from ...solvers.layout import Layout
+from ...solvers.surfaces.base import SettingPicture
+from ..base.ndarrays import Floats, Integers
+from ..world.base import Movement
 from ..world.links import Links
 
 _TRACK_POINTS = 400
@@ -34,32 +36,39 @@ def draw_tracks(movement: Movement, end_s: float) -> Figure:
     return figure
 
 
-def draw_setting(links: Links, setting: Setting, time_s: float) -> Figure:
-    """A RedRIS's connections join each port's beam energy on the two sides. Phases go beside it."""
-    side, reflective = math.isqrt(len(setting)), setting.dtype.kind == "f"
-    figure = Figure(figsize=(12 if reflective else 9, 4.3), layout="constrained")
-    panels = figure.subplots(1, 2 + reflective)
+def draw_setting(links: Links, picture: SettingPicture, layout: Layout, time_s: float) -> Figure:
+    """Connections join each port's beam energy on the two sides. Element values go beside it."""
+    has_map = picture.values is not None
+    figure = Figure(figsize=(12 if has_map else 9, 4.3), layout="constrained")
+    panels = figure.subplots(1, 2 + has_map)
+    # A long, thin surface would shrink to a line.
+    aspect: Literal["auto", "equal"] = "auto" if max(layout) > 3 * min(layout) else "equal"
+    left, right, bottom, top = (side * end - side // 2 - 0.5 for side in layout for end in (0, 1))
     sides = {"from the base station": links.H_bs, "towards the users": links.H_su.conj()}
     for axes, (name, H) in zip(panels, sides.items(), strict=False):
-        energy = (abs(np.fft.fft2(H.T.reshape(-1, side, side))) ** 2).sum(axis=0)
-        low, high = -(side // 2) - 0.5, side - side // 2 - 0.5
-        levels, extent = _decibels(np.fft.fftshift(energy)).T, (low, high, low, high)
+        energy = (abs(np.fft.fft2(H.T.reshape(-1, *layout))) ** 2).sum(axis=0)
         image = axes.imshow(
-            levels, origin="lower", extent=extent, cmap="Greys", vmin=_FLOOR_DB, vmax=0
+            _decibels(np.fft.fftshift(energy)).T,
+            origin="lower",
+            extent=(left, right, bottom, top),
+            aspect=aspect,
+            cmap="Greys",
+            vmin=_FLOOR_DB,
+            vmax=0,
         )
         axes.set(title=f"Beam energy {name}", xlabel="beams across", ylabel="beams up")
-        if not reflective:
-            _draw_connections(axes, setting, side)
+        if picture.connections is not None:
+            _draw_connections(axes, picture.connections, layout)
     figure.colorbar(image, ax=panels[:2], label="dB below the strongest port", shrink=0.8)
-    if reflective:
-        degrees = np.degrees(setting.reshape(side, side).T) % 360
-        image = panels[2].imshow(degrees, origin="lower", cmap="twilight", vmin=0, vmax=360)
-        panels[2].set(title="Phases", xlabel="element column", ylabel="element row")
-        figure.colorbar(image, ax=panels[2], label="degrees", shrink=0.8)
+    if picture.values is not None:
+        cyclic = {"cmap": "twilight", "vmin": 0, "vmax": 360} if picture.unit == "degrees" else {}
+        values = picture.values.reshape(layout).T
+        image = panels[2].imshow(values, origin="lower", aspect=aspect, **cyclic)
+        panels[2].set(title=picture.title, xlabel="element column", ylabel="element row")
+        figure.colorbar(image, ax=panels[2], label=picture.unit, shrink=0.8)
     for axes in panels:
-        axes.locator_params(integer=True)
-    what = "Setting" if reflective else "Port connections"
-    figure.suptitle(f"{what} of replica 0 at {time_s:g} s")
+        axes.locator_params(integer=True, min_n_ticks=1)
+    figure.suptitle(f"{picture.title} of replica 0 at {time_s:g} s")
     return figure
 
 
@@ -69,9 +78,11 @@ def _decibels(energy: Floats) -> Floats:
     return levels
 
 
-def _draw_connections(axes: Axes, partner: Setting, side: int) -> None:
-    ports = np.flatnonzero(partner > np.arange(len(partner)))
-    places = np.array(np.divmod(np.stack([ports, partner[ports]]), side))
-    columns, rows = (places + side // 2) % side - side // 2  # Broadside is in the middle.
-    alpha = 0.9 if len(ports) <= 32 else 0.3
+def _draw_connections(axes: Axes, pairs: Integers, layout: Layout) -> None:
+    # Broadside is in the middle.
+    columns, rows = (
+        (place + side // 2) % side - side // 2
+        for place, side in zip(np.divmod(pairs.T, layout.rows), layout, strict=True)
+    )
+    alpha = 0.9 if len(pairs) <= 32 else 0.3
     axes.plot(columns, rows, "o-", color="tab:orange", linewidth=1, markersize=4, alpha=alpha)

@@ -11,7 +11,7 @@ from .meter import Meter
 from .notes import simulation_notes
 from .outcome import Outcome
 from .statistics import estimate
-from .tables import Table
+from .tables import CsvWriter
 
 _EVENT_COLUMNS = ("replica", "event", "start_ns", "end_ns", "bits")
 _MOST_PICTURES = 10
@@ -22,8 +22,10 @@ class Recorder:
     def __init__(self, config: Config, engine: Engine, folder: Path) -> None:
         self._config, self._engine, self._folder = config, engine, folder
         self._meters = [Meter(config, engine.window_slots) for _ in engine.replicas]
-        self._series = Table(folder / "timeseries.csv")
-        self._events = Table(folder / "events.csv", _EVENT_COLUMNS) if config.log.events else None
+        self._series = CsvWriter(folder / "timeseries.csv")
+        self._events = (
+            CsvWriter(folder / "events.csv", _EVENT_COLUMNS) if config.log.events else None
+        )
         self._event_counts: Counter[str] = Counter()
         self._first_switch_ns: dict[int, int] = {}
         self._board, self._pictured_slot = None, -math.inf
@@ -53,7 +55,7 @@ class Recorder:
 
     def finish(self) -> Outcome:
         rows = [meter.metrics() for meter in self._meters]
-        Table(self._folder / "replicas.csv").append(
+        CsvWriter(self._folder / "replicas.csv").append(
             {"replica": n, **row} for n, row in enumerate(rows)
         )
         metrics = {name: estimate([row[name] for row in rows]) for name in rows[0]}
@@ -88,6 +90,8 @@ class Recorder:
         self._pictured_slot, replica = slot, self._engine.replicas[0]
         time_s = (slot - 1) * self._config.system.slot_ns / 1e9
         self._board.add_picture("tracks", draw_tracks(replica.world.movement, time_s), time_s)
-        if self._config.scheme.surface != "none":
-            figure = draw_setting(links_at(replica.world, time_s), replica.downlink.setting, time_s)
+        if self._config.scheme.surface_type.scatters:
+            picture = self._config.scheme.surface_type.picture(replica.downlink.setting)
+            links = links_at(replica.world, time_s)
+            figure = draw_setting(links, picture, self._config.system.layout, time_s)
             self._board.add_picture("setting", figure, time_s)

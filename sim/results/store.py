@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import yaml
 
-from ..errors import InputError
-from ..files.places import drafting
+from ..base.errors import InputError
+from ..files.safe_io import drafting
 from .outcome import FORMAT_VERSION, Estimate
 
 if TYPE_CHECKING:

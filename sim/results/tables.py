@@ -8,7 +8,7 @@ from pathlib import Path
 from .outcome import FORMAT_VERSION
 
 
-class Table:
+class CsvWriter:
     """The first rows name the columns, unless `columns` does. NaN becomes an empty cell."""
 
     def __init__(self, path: Path, columns: Iterable[str] = ()) -> None:

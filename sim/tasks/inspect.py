@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base.errors import InputError
 from ..config.checks import within
 from ..config.run import Config
-from ..errors import InputError
-from ..files.places import check_output
+from ..files.safe_io import check_output
+from ..files.traces.waypoints import write_waypoints
 from ..results.outcome import Estimate, Outcome
+from ..results.trace_picture import save_picture
 from ..world.raytraced.channel import Raytraced, scene_of
 from ..world.raytraced.walks import walks_of
 from ..world.traces.mobility import Trace, replay_of
-from ..world.traces.picture import save_picture
-from ..world.traces.waypoints import write_waypoints
 
 PICTURE = "tracks.png"
 WAYPOINTS = "waypoints.csv"

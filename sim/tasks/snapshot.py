@@ -5,20 +5,20 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from ..base.ndarrays import Floats
+from ..base.streams import Streams
 from ..config.checks import batch_size
 from ..config.run import Config
-from ..problems import static_problems
+from ..engine.problems import static_problems
 from ..results.outcome import Outcome
 from ..results.statistics import Moments
-from ..results.tables import Table
-from ..world.base import Floats
+from ..results.tables import CsvWriter
 from ..world.drops import draw_drop
 from ..world.propagation import Propagation
-from ..world.streams import Streams
 
 
 def run(config: Config, folder: Path) -> Outcome:
-    table, size = Table(folder / "replicas.csv"), batch_size(config)
+    table, size = CsvWriter(folder / "replicas.csv"), batch_size(config)
     moments: dict[str, Moments] = {}
     with tqdm(total=config.replicas, unit=" drops", disable=not config.log.progress) as progress:
         for first in range(0, config.replicas, size):

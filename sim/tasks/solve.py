@@ -7,20 +7,19 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from ..base.errors import InputError
 from ..config.checks import batch_size, within
 from ..config.run import Config
-from ..errors import InputError
+from ..engine.problems import static_problems
 from ..files.arrays import Array, Container, container_of, write_arrays
-from ..files.drops import Drops, read_drops
-from ..files.places import check_output
-from ..problems import static_problems
+from ..files.matrices import Drops, read_drops
+from ..files.safe_io import check_output
 from ..results.outcome import FORMAT_VERSION, Outcome
 from ..results.statistics import estimate
-from ..results.tables import Table
+from ..results.tables import CsvWriter
 from ..world.links import Links
 
 SOLUTION = "solution.npz"
-SETTING_KEYS = {"reflective": "phases", "bd_ris": "scattering"}
 
 _PLAUSIBLE_SNR_DB = (-60, 80)
 _HIGHEST_SNR_DB = 200
@@ -54,7 +53,7 @@ def run(config: Config, folder: Path) -> Outcome:
         if output.exists():
             notes.append(f"The earlier {output} was replaced.")
         write_arrays(output, arrays, _container(output, source))
-    Table(folder / "replicas.csv").append(
+    CsvWriter(folder / "replicas.csv").append(
         {"replica": drop, "sum_rate_bps_hz": rate}
         for drop, rate in enumerate(results["sum_rate"].tolist())
     )
@@ -96,7 +95,7 @@ def _solve(config: Config, drops: Drops, rows: range) -> dict[str, Array]:
         raise _out_of_range(config, rows)
     capped = by_user.clamp(max=config.rate.cap_bps_hz or np.inf).cpu().numpy()
     return {
-        SETTING_KEYS.get(scheme.surface, "partner"): solution.setting.numpy(force=True),
+        scheme.surface_type.setting_name: solution.setting.numpy(force=True),
         "precoder": solution.precoder.numpy(force=True),
         "receive_scaling": solution.receive_scaling.numpy(force=True),
         "sum_rate": capped.sum(axis=1, dtype=float),

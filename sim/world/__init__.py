@@ -1,1 +1,1 @@
-"""Geometry, motion, channels and their file readers."""
+"""Motion and channels, as pure functions of time."""

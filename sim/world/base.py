@@ -9,18 +9,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..config.system import System
-from .streams import Streams
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Complexes = NDArray[np.complexfloating]
+from ..base.ndarrays import Complexes, Floats, Integers
+from ..base.streams import Streams
+from ..base.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
-class Facts:
+class InputMetadata:
     """What an input file fixes about a run, and `notes` on the choices made in reading it."""
 
     available_s: float | None = None
@@ -48,9 +44,9 @@ class Mobility(ABC):
     def start(self, users: int, streams: Streams) -> Movement:
         """Return one replica's motion."""
 
-    def facts(self, users: int) -> Facts:
+    def facts(self, users: int) -> InputMetadata:
         """Read and check any input, raising `InputError` or `SettingError` before work starts."""
-        return Facts()
+        return InputMetadata()
 
 
 class World(ABC):
@@ -77,6 +73,6 @@ class Channel(ABC):
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         """Return one replica's world."""
 
-    def facts(self, system: System, mobility: Mobility) -> Facts:
+    def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         """Read and check any input, raising `InputError` or `SettingError` before work starts."""
         return mobility.facts(system.users)

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from .base import Floats
+from ..base.ndarrays import Floats
+from ..base.streams import Streams
 from .knots import Knot, Knots
-from .streams import Streams
 
 _EDGE_S = 0.01
 

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config.system import System
-from .arrays import direction, steering
-from .base import Complexes, Floats
+from ...solvers.layout import squarest
+from ..base.angles import direction
+from ..base.ndarrays import Complexes, Floats
+from ..base.streams import Streams, complex_normal
+from ..base.system import System
+from .arrays import steering
 from .links import Links
 from .propagation import Propagation
-from .streams import Streams, complex_normal
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ def bs_matrix(system: System, stations: list[Paths]) -> Complexes:
     """Return H_bs [K, N]."""
     antennas = system.antennas // len(stations)
     columns = [
-        (steering(system.ports, paths.at_surface).T * paths.gains) @ steering(antennas, paths.at_bs)
+        (steering(system.layout, paths.at_surface).T * paths.gains)
+        @ steering(squarest(antennas), paths.at_bs)
         for paths in stations
     ]
     return np.concatenate(columns, axis=1)
@@ -71,10 +74,12 @@ def draw_drop(system: System, model: Propagation, streams: Streams) -> Links:
         distance_m = np.array(rng.uniform(*model.drop_distance_m))
         user_gains.append(float(model.path_gain(distance_m, model.user_exponent)))
         paths = _draw_paths(rng, model.user_paths, user_gains[-1], los)
-        surface_rows.append(paths.gains @ steering(system.ports, paths.at_surface))
+        surface_rows.append(paths.gains @ steering(system.layout, paths.at_surface))
         rng = streams.generator("direct link", user)
         direct = [_draw_paths(rng, model.direct_paths, model.direct_gain) for _ in stations]
-        direct_rows.append(np.concatenate([p.gains @ steering(antennas, p.at_bs) for p in direct]))
+        direct_rows.append(
+            np.concatenate([p.gains @ steering(squarest(antennas), p.at_bs) for p in direct])
+        )
     return Links(
         H_bs=bs_matrix(system, stations),
         H_su=np.array(surface_rows).conj().T,

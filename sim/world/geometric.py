@@ -6,15 +6,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
+from ...solvers.layout import squarest
 from ...solvers.settings import settings
-from ..config.system import System
-from .arrays import phasor, steering, steering_factors
-from .base import Channel, Complexes, Facts, Floats, Mobility, World
+from ..base.angles import phasor
+from ..base.ndarrays import Complexes, Floats
+from ..base.streams import Streams, complex_normal
+from ..base.system import System
+from .arrays import steering, steering_factors
+from .base import Channel, InputMetadata, Mobility, World
 from .blockage import Blockage
 from .drops import bs_matrix, draw_bs_paths, draw_directions
 from .propagation import Propagation
 from .scatterers import Scatterer, ScattererField
-from .streams import Streams, complex_normal
 
 # The surface link fades out over this distance as a user reaches the surface's plane.
 _GRAZING_M = 0.5
@@ -34,7 +37,7 @@ class Geometric(Propagation, Channel):
     blockage_mean_s: Annotated[float, Field(ge=1e-3)] = 0.3
     blockage_db: NonNegativeFloat = 20.0
 
-    def facts(self, system: System, mobility: Mobility) -> Facts:
+    def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         facts = mobility.facts(system.users)
         own_gain = self.reference_gain_db != Propagation().reference_gain_db
         if system.carrier_hz == System().carrier_hz or own_gain:
@@ -86,7 +89,7 @@ class GeometricWorld(World):
         offset_m = position_m - self._surface_m
         direction, gain = offset_m / np.linalg.norm(offset_m), complex(complex_normal(rng))
         return Scatterer(
-            position_m, direction, gain, gain * steering(self._system.ports, direction)
+            position_m, direction, gain, gain * steering(self._system.layout, direction)
         )
 
     def _direct_scatterer(self, position_m: Floats, rng: np.random.Generator) -> Scatterer:
@@ -95,7 +98,11 @@ class GeometricWorld(World):
         direction, gain = draw_directions(rng, 1)[0], complex(complex_normal(rng))
         antennas = self._system.antennas
         cells = self._system.multi_cell
-        response = complex_normal(rng, antennas) if cells else steering(antennas, direction) * gain
+        response = (
+            complex_normal(rng, antennas)
+            if cells
+            else steering(squarest(antennas), direction) * gain
+        )
         return Scatterer(position_m, direction, gain, response)
 
     def user_links(
@@ -110,7 +117,7 @@ class GeometricWorld(World):
         if self._model.in_sight:
             gains, directions = self._line_of_sight(times_s, positions_m)
             gains = (gains * surface_scale).astype(dtype)
-            across, up = steering_factors(system.ports, directions, dtype)
+            across, up = steering_factors(system.layout, directions, dtype)
             across *= gains[..., None]
             # One user at a time: a second array of the full size costs more in page faults.
             for user, row in enumerate(surface):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .base import Floats
+from ..base.ndarrays import Floats
 
 Knot = tuple[float, ...]
 _MOST_KEPT = 1024

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import Complexes, Floats, World
+from ..base.ndarrays import Complexes, Floats
+from .base import World
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,10 +11,11 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from ...solvers.settings import SettingError, settings
-from .base import Facts, Floats, Mobility, Movement
+from ..base.ndarrays import Floats
+from ..base.streams import Streams
+from .base import InputMetadata, Mobility, Movement
 from .knots import Knot, Knots
 from .sector import Sector
-from .streams import Streams
 
 Speed = Annotated[float, Field(ge=0, le=10_000)]
 Stop = tuple[float, complex]
@@ -52,9 +53,9 @@ class _Roaming(Mobility):
     def _sector(self) -> Sector:
         return Sector(self.min_distance_m, self.max_distance_m, math.radians(self.sector_deg) / 2)
 
-    def facts(self, users: int) -> Facts:
+    def facts(self, users: int) -> InputMetadata:
         _check_count("speed_mps", self.speed_mps, users)
-        return Facts()
+        return InputMetadata()
 
     def start(self, users: int, streams: Streams) -> Movement:
         tracks = [Knots(partial(self._knots, user, streams)) for user in range(users)]
@@ -172,7 +173,7 @@ class Linear(_Roaming):
     start_m: tuple[tuple[float, float], ...] | None = None
     heading_deg: float | tuple[float, ...] | None = None
 
-    def facts(self, users: int) -> Facts:
+    def facts(self, users: int) -> InputMetadata:
         _check_count("start_m", self.start_m, users)
         _check_count("heading_deg", self.heading_deg, users)
         return super().facts(users)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from ...solvers.settings import SettingError, settings
-from .base import Floats
+from ..base.ndarrays import Floats
 
 Exponent = Annotated[float, Field(ge=0, le=10)]
 

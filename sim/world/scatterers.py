@@ -12,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .base import Complexes, Floats
-from .streams import Streams
+from ..base.ndarrays import Complexes, Floats
+from ..base.streams import Streams
 
 _FADE_CELLS = 0.2
 _RANGE_CELLS = (2 / 3, 2.0)

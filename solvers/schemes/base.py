@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import NonNegativeFloat
 
-from ..problem import Problem, RateDefinition, Solution, Surface
+from ..layout import Layout
+from ..problem import Problem, RateDefinition, Solution
 from ..settings import SettingError, settings
+from ..surfaces import resolve_surface
+from ..surfaces.base import Surface
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 class Scheme(ABC):
     """A surface type and a way to choose its setting. Subclasses implement `choose`."""
 
-    surface: ClassVar[Surface] = "redris"
+    surface: ClassVar[str | Surface] = "redris"
     needs_csi: ClassVar[bool] = True
 
     insertion_loss_db: NonNegativeFloat = 0.0
@@ -32,9 +35,17 @@ class Scheme(ABC):
     def check(self, ports: int, users: int) -> None:  # noqa: B027
         """Raise `SettingError` if the scheme cannot serve this size."""
 
+    def check_layout(self, layout: Layout) -> None:  # noqa: B027
+        """Raise `SettingError` if the scheme cannot serve a surface of this shape."""
+
     def bytes_per_drop(self, ports: int, antennas: int, users: int) -> int:
         """Peak working memory for one drop in single precision, estimated from above."""
         return 64 * ports * (antennas + users)
+
+    @property
+    def surface_type(self) -> Surface:
+        """The `Surface` that `surface` is or names."""
+        return resolve_surface(self.surface)
 
     @property
     def amplitude(self) -> float:
@@ -43,9 +54,7 @@ class Scheme(ABC):
 
     def channel(self, problem: Problem, setting: Tensor) -> Tensor:
         """Return the effective channel H [D, M, N] that `setting` makes of `problem`."""
-        from ..surface import scatter
-
-        leaving = scatter(self.surface, setting, self.amplitude * problem.H_bs)
+        leaving = self.surface_type.scatter(setting, self.amplitude * problem.H_bs, problem.layout)
         return problem.H_su.mH @ leaving + problem.H_bu.mH
 
     def solve(self, problem: Problem, start: Tensor | None = None) -> Solution:
@@ -55,7 +64,8 @@ class Scheme(ABC):
         from ..precoders import transceiver
 
         self.check(*problem.H_su.shape[-2:])
-        _check_values(problem, None if self.surface == "bd_ris" else start)
+        self.check_layout(problem.layout)
+        _check_values(problem, self.surface_type, start)
         with torch.no_grad():
             setting = self.choose(replace(problem, H_bs=self.amplitude * problem.H_bs), start)
         _check_setting(self, problem, setting)
@@ -90,13 +100,16 @@ class Scheme(ABC):
         return mmse_rates(received, solution.receive_scaling * noise_amplitude)
 
 
-def _check_values(problem: Problem, start: Tensor | None) -> None:
+def _check_values(problem: Problem, surface: Surface, start: Tensor | None) -> None:
     given = {"H_bs": problem.H_bs, "H_su": problem.H_su, "H_bu": problem.H_bu, "start": start}
     for key, values in given.items():
         if values is not None and not values.sum().isfinite():
             raise SettingError(key, "NaN or infinity", "give finite values")
-    if start is not None and start.shape != problem.H_bs.shape[:2]:
-        remedy = f"give one setting for each drop, of shape {tuple(problem.H_bs.shape[:2])}"
+    drops, ports, _ = problem.H_su.shape
+    shape = (drops, *surface.setting_shape(ports))
+    # Callers that serve every scheme pass [D, K], whatever the surface.
+    if start is not None and start.shape not in (shape, (drops, ports)):
+        remedy = f"give one setting for each drop, of shape {shape}"
         raise SettingError("start.shape", tuple(start.shape), remedy)
 
 
@@ -104,17 +117,10 @@ def _check_setting(scheme: Scheme, problem: Problem, setting: Tensor) -> None:
     """Refuse a setting that no surface could take, since its rate would mean nothing."""
     import torch
 
-    from ..surface import miswired
-
     drops, ports, _ = problem.H_su.shape
-    shape = (drops, ports, ports) if scheme.surface == "bd_ris" else (drops, ports)
-    wanted = None
-    if not isinstance(setting, torch.Tensor) or setting.shape != shape:
-        wanted = f"a tensor of shape {shape}"
-    elif scheme.surface == "reflective":
-        if not setting.is_floating_point() or not setting.isfinite().all():
-            wanted = "finite real phases"
-    elif scheme.surface == "redris" and (setting.dtype != torch.int64 or miswired(setting).any()):
-        wanted = "int64 partners that pair distinct ports both ways, with -1 for an open port"
+    shape = (drops, *scheme.surface_type.setting_shape(ports))
+    wanted: str | None = f"a tensor of shape {shape}"
+    if isinstance(setting, torch.Tensor) and setting.shape == shape:
+        wanted = scheme.surface_type.unmet_requirement(setting)
     if wanted:
         raise SettingError("scheme", type(scheme).__name__, f"choose must return {wanted}")

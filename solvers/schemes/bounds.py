@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import PositiveInt
 
-from ..problem import Problem, Surface, check_weights
+from ..problem import Problem, check_weights
 from ..settings import settings
+from ..surfaces.base import Surface
 from .base import Scheme
 from .fields import Objective
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 class NoSurface(Scheme):
     """The direct link alone."""
 
-    surface: ClassVar[Surface] = "none"
+    surface: ClassVar[str | Surface] = "none"
     needs_csi: ClassVar[bool] = False
 
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
@@ -35,7 +36,7 @@ class BdRis(Scheme):
     A reference ceiling for static tasks, not a proven bound. Its setting is a K x K matrix.
     """
 
-    surface: ClassVar[Surface] = "bd_ris"
+    surface: ClassVar[str | Surface] = "bd_ris"
 
     objective: Objective = "rate"
     weights: tuple[float, ...] | None = None

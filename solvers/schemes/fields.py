@@ -24,5 +24,5 @@ def check_ceiling(active_ports: int, ports: int) -> None:
 
 def check_full_pairing(ports: int) -> None:
     if ports % 2:
-        remedy = "this scheme pairs every port; use an even square, such as 64, 144 or 256"
+        remedy = "this scheme pairs every port; use an even number"
         raise SettingError("system.ports", ports, remedy)

@@ -84,7 +84,7 @@ class RedrisTwoPort(Scheme):
 
     def check(self, ports: int, users: int) -> None:
         if ports < 2:
-            raise SettingError("system.ports", ports, "a connection needs two ports; use 4 or more")
+            raise SettingError("system.ports", ports, "a connection needs two ports; use 2 or more")
 
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
         from ..cascade import Cascade

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
-from ..problem import Problem, Surface, check_weights
+from ..layout import Layout
+from ..problem import Problem, check_weights
 from ..settings import SettingError, settings
+from ..surfaces.base import Surface
 from .base import Scheme
 from .fields import Objective, PhaseBits
 
@@ -28,7 +30,7 @@ class Reflective(Scheme):
     steps.
     """
 
-    surface: ClassVar[Surface] = "reflective"
+    surface: ClassVar[str | Surface] = "reflective"
 
     phase_bits: PhaseBits | None = 3
     group_size: PositiveInt = 1
@@ -41,10 +43,13 @@ class Reflective(Scheme):
 
     def check(self, ports: int, users: int) -> None:
         check_weights("weights", self.weights, users)
-        side = math.isqrt(ports)
-        if side % self.group_size:
-            sizes = ", ".join(str(size) for size in range(1, side + 1) if side % size == 0)
-            remedy = f"tiles must fill the {side} x {side} surface; use one of {sizes}"
+
+    def check_layout(self, layout: Layout) -> None:
+        common = math.gcd(*layout)
+        if common % self.group_size:
+            sizes = ", ".join(str(size) for size in range(1, common + 1) if common % size == 0)
+            shape = f"{layout.columns} x {layout.rows}"
+            remedy = f"tiles must fill the {shape} surface; use one of {sizes}"
             raise SettingError("group_size", self.group_size, remedy)
 
     def bytes_per_drop(self, ports: int, antennas: int, users: int) -> int:
@@ -78,7 +83,7 @@ class ReflectiveVamp(Scheme):
     A poor choice as a rival, since `Reflective` reaches a higher rate.
     """
 
-    surface: ClassVar[Surface] = "reflective"
+    surface: ClassVar[str | Surface] = "reflective"
 
     phase_bits: PhaseBits | None = 3
     iterations: PositiveInt = 40

@@ -14,7 +14,7 @@ from .fields import Objective, check_ceiling, check_even
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from ..sampling import Samples
+    from ..sampling import ChannelSamples
     from ..search.goal import Goal
 
 DEFAULT_CEILING = 20
@@ -62,7 +62,7 @@ class RedrisSearch(Scheme):
 
         return self._search(problem, as_given(problem), start)
 
-    def _search(self, problem: Problem, samples: Samples, start: Tensor | None) -> Tensor:
+    def _search(self, problem: Problem, samples: ChannelSamples, start: Tensor | None) -> Tensor:
         from ..search.run import search
 
         start = start if self.warm_start else None

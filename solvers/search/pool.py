@@ -6,10 +6,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..lens import lens
 from ..precision import divide, identity_like, power, widen
 from ..problem import Problem
-from ..sampling import Samples
-from ..surface import lens
+from ..sampling import ChannelSamples
 from .plan import listed_ports, pool_size
 
 
@@ -50,12 +50,15 @@ class Pool(NamedTuple):
         return partner.scatter_(1, self.ports, names.gather(1, inside[:, :-1]))
 
 
-def gather_pool(problem: Problem, samples: Samples, ceiling: int, keep: Tensor | None) -> Pool:
+def gather_pool(
+    problem: Problem, samples: ChannelSamples, ceiling: int, keep: Tensor | None
+) -> Pool:
     """Pool the strongest ports of `samples`, and those marked in `keep` [D, K]."""
     ports, users = samples.H_su.shape[-2:]
     # The MMSE precoder's errors follow from I + H H^H / M.
     scale = problem.noise_scale / (1 if problem.multi_cell else math.sqrt(users))
-    a, b = lens(widen(samples.H_su).conj()), lens(widen(samples.H_bs))
+    a = lens(widen(samples.H_su).conj(), problem.layout)
+    b = lens(widen(samples.H_bs), problem.layout)
     direct = widen(samples.H_bu).mH * scale
 
     energy = torch.stack([_share(a), _share(b)], dim=1)

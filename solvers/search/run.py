@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
+from ..lens import miswired
 from ..precision import has_kernels
 from ..problem import Problem
-from ..sampling import Samples
+from ..sampling import ChannelSamples
 from ..settings import SettingError
-from ..surface import miswired
 from .goal import Goal
 from .plan import capped_plans, cold_plan, polish_plan, pool_size
 from .pool import gather_pool
@@ -17,7 +17,7 @@ BLOCK_ENTRIES = 2**17
 
 
 def search(
-    problem: Problem, samples: Samples, goal: Goal, effort: float, start: Tensor | None
+    problem: Problem, samples: ChannelSamples, goal: Goal, effort: float, start: Tensor | None
 ) -> Tensor:
     """Return the best `partner` [D, K] found for the mean objective over `samples`.
 
@@ -35,10 +35,14 @@ def search(
     block = max(1, BLOCK_ENTRIES // max(tables, *(x[0].numel() for x in samples)))
     block = block if has_kernels(start) else drops
     parts = zip(*(torch.split(x.detach(), block) for x in (start, *samples)), strict=True)
-    return torch.cat([_search(problem, Samples(*H), goal, effort, first) for first, *H in parts])
+    return torch.cat(
+        [_search(problem, ChannelSamples(*H), goal, effort, first) for first, *H in parts]
+    )
 
 
-def _search(problem: Problem, samples: Samples, goal: Goal, effort: float, start: Tensor) -> Tensor:
+def _search(
+    problem: Problem, samples: ChannelSamples, goal: Goal, effort: float, start: Tensor
+) -> Tensor:
     if has_kernels(start):
         from .cpu_walk import walk
     else:

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from redris.solvers import BdRis, Reflective, ReflectiveVamp, Uncertainty
 from redris.solvers.cascade import Cascade
 from redris.solvers.criterion import Criterion
+from redris.solvers.layout import squarest
 from redris.solvers.phase_model import PhaseModel, round_phases, tile_members
 
 CRITERIA = [
@@ -42,7 +43,9 @@ def test_criterion_is_the_mse_or_rate_under_the_mmse_transceiver(oracle, draw_pr
 def test_kernels_follow_torch_step_for_step(draw_problem, in_torch, criterion, levels):
     """The torch gradient comes from autograd, so this also checks the written-out slope."""
     problem = draw_problem(drops=4, users=3, multi_cell=criterion.multi_cell)
-    model = PhaseModel.of(Cascade.of_elements(problem), 2, tile_members(16, 1, "cpu"), criterion)
+    model = PhaseModel.of(
+        Cascade.of_elements(problem), 2, tile_members(squarest(16), 1, "cpu"), criterion
+    )
     rng = np.random.default_rng(0)
     phases, slack = torch.tensor(rng.uniform(0, 6, (2, 16))), torch.tensor(rng.random((2, 3, 16)))
     for search, *arguments in [

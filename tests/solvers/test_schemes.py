@@ -151,9 +151,9 @@ def test_the_precoder_and_its_weights_reach_the_solution(draw_problem):
         (lambda: Reflective(phase_bits=0), None, "phase_bits"),
     ],
 )
-def test_bad_options_are_named(build, ports, key):
+def test_bad_options_are_named(draw_problem, build, ports, key):
     with pytest.raises(ValueError, match=key):
-        build().check(ports, 2)
+        build().solve(draw_problem(ports=ports or 16))
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,9 @@ def test_bad_options_are_named(build, ports, key):
         (lambda p: {"H_bu": p.H_bu.mT}, "H_bu.shape"),
         (lambda p: {"H_bu": p.H_bu.real}, "H_bu.dtype"),
         (lambda p: {"H_su": p.H_su.to(torch.complex64)}, "H_su.dtype"),
-        (lambda p: {"H_bs": p.H_bs[:, :12], "H_su": p.H_su[:, :12]}, "H_bs.shape"),
+        (lambda p: {"surface_shape": (4, 3)}, "surface_shape"),
+        (lambda p: {"surface_shape": (-4, -4)}, "surface_shape"),
+        (lambda p: {"surface_shape": 16}, "surface_shape"),
         (lambda p: {"H_su": p.H_su * torch.nan}, "H_su"),
         (lambda p: {"multi_cell": True}, "H_bs.shape"),
         (lambda p: {"noise_w": 0}, "noise_w"),
@@ -188,7 +190,8 @@ def test_a_bad_start_is_named(draw_problem, start):
 
 def test_checking_a_scheme_loads_nothing_heavy():
     script = (
-        "import sys; from redris.sim.batching import drops_per_batch; import redris.solvers as s;"
+        "import sys; from redris.sim.config.batching import drops_per_batch;"
+        "import redris.solvers as s;"
         "[(c().check(256, 4), drops_per_batch(c(), 256, 32, 4, 2000, False))"
         " for c in list(vars(s).values()) if isinstance(c, type) and s.Scheme in c.__mro__[1:]];"
         "print({'torch', 'numba'} & set(sys.modules))"

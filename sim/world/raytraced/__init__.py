@@ -1,1 +1,1 @@
-"""Ray-traced paths: their file, its writers, and their replay as a channel."""
+"""The replay of ray-traced paths as a channel."""

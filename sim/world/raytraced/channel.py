@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from ....solvers.settings import SettingError, settings
-from ...config.system import System
-from ...errors import InputError
-from ..base import Channel, Facts, Mobility, World
-from ..streams import Streams
+from ...base.errors import InputError
+from ...base.streams import Streams
+from ...base.system import System
+from ...files.scenes.path_file import Scene, read_scene
+from ..base import Channel, InputMetadata, Mobility, World
 from .orientation import Facing, towards_bs_and_users, towards_surface
-from .paths import Scene, read_scene
 from .replay import RaytracedWorld, heard
 
 Tilt = Annotated[float, Field(ge=-90, le=90)]
@@ -41,12 +41,12 @@ class Raytraced(Channel):
 
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         scene, surface, bs = scene_of(self, system)
-        return _world(scene, system.ports, system.antennas, surface, bs, self.max_paths)
+        return _world(scene, system.layout, system.antennas, surface, bs, self.max_paths)
 
-    def facts(self, system: System, mobility: Mobility) -> Facts:
+    def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         scene, surface, bs = scene_of(self, system)
         span_s = round(float(scene.time_s[-1] - scene.time_s[0]), 9)
-        return Facts(
+        return InputMetadata(
             available_s=span_s or None,
             users=scene.user_pos.shape[1],
             carrier_hz=scene.frequency_hz,

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import direction
-from ..base import Floats
-from .paths import Scene
+from ...base.angles import direction
+from ...base.ndarrays import Floats
+from ...files.scenes.path_file import Scene
 
 _WIDEST_TO_BS_DEG = 75.0
 

@@ -5,14 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import phasor, steering
-from ..base import Complexes, Floats, Integers, World
+from ....solvers.layout import Layout, squarest
+from ...base.angles import phasor
+from ...base.ndarrays import Complexes, Floats, Integers
+from ...files.scenes.path_file import Scene, TracedPaths
+from ..arrays import steering
+from ..base import World
 from .orientation import Facing
-from .paths import Link, Scene
 from .walks import walks_of
 
 
-def heard(link: Link, directions: Floats, surface: Facing | None) -> Floats:
+def heard(link: TracedPaths, directions: Floats, surface: Facing | None) -> Floats:
     """Return 1 for each path that counts, and 0 for padding and for those behind the surface."""
     in_front = True if surface is None else surface.local(directions)[..., 0] >= 0
     return (link.valid & in_front).astype(float)
@@ -40,27 +43,27 @@ class RaytracedWorld(World):
     def __init__(
         self,
         scene: Scene,
-        ports: int,
+        layout: Layout,
         antennas: int,
         surface: Facing,
         bs: Facing,
         max_paths: int | None,
     ) -> None:
-        self._scene, self._ports, self._antennas = scene, ports, antennas
+        self._scene, self._layout, self._antennas = scene, layout, antennas
         self._surface, self._bs, self._max_paths = surface, bs, max_paths
         self._times_s = scene.time_s - scene.time_s[0]
         self._fans = lru_cache(maxsize=4)(self._make_fans)
         self.movement = walks_of(scene, surface)
         link = scene.bs_ris
         gains = link.gains(scene.frequency_hz) * heard(link, link.arrivals, surface)
-        arriving = steering(ports, surface.local(link.arrivals))
-        self.H_bs = (arriving.T * gains) @ steering(antennas, bs.local(link.departures))
+        arriving = steering(layout, surface.local(link.arrivals))
+        self.H_bs = (arriving.T * gains) @ steering(squarest(antennas), bs.local(link.departures))
 
     def user_links(
         self, times_s: Floats, dtype: type[np.complexfloating] = np.complex128
     ) -> tuple[Complexes, Complexes]:
         shape = len(times_s), self._scene.user_pos.shape[1]
-        from_surface = np.empty((*shape, self._ports), dtype)
+        from_surface = np.empty((*shape, self._layout.elements), dtype)
         direct = np.empty((*shape, self._antennas), dtype)
         nearest = self._nearest(times_s)
         for snapshot in np.unique(nearest).tolist():
@@ -84,8 +87,8 @@ class RaytracedWorld(World):
     def _make_fans(self, snapshot: int, dtype: np.dtype[np.complexfloating]) -> tuple[_Fan, ...]:
         fans = []
         for link, elements, array, screen in (
-            (self._scene.ris_user[snapshot], self._ports, self._surface, self._surface),
-            (self._scene.bs_user[snapshot], self._antennas, self._bs, None),
+            (self._scene.ris_user[snapshot], self._layout, self._surface, self._surface),
+            (self._scene.bs_user[snapshot], squarest(self._antennas), self._bs, None),
         ):
             gains = link.gains(self._scene.frequency_hz) * heard(link, link.departures, screen)
             count = min(np.count_nonzero(gains, axis=-1).max(), self._max_paths or gains.size)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...files.scenes.path_file import Scene
+from ...files.traces.tracks import Tracks
 from ..traces.placement import Placement
 from ..traces.presence import Stays
 from ..traces.replay import Replay
-from ..traces.tracks import Tracks
 from .orientation import Facing
-from .paths import Scene
 
 
 def walks_of(scene: Scene, surface: Facing) -> Replay:

@@ -1,1 +1,1 @@
-"""Mobility traces: their readers, and their replay in front of a surface."""
+"""The replay of a mobility trace in front of a surface."""

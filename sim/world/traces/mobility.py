@@ -7,18 +7,19 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from ....solvers.settings import SettingError, settings
-from ..base import Facts, Floats, Integers, Mobility
-from ..streams import Streams
-from .lengths import east_north_up
+from ...base.ndarrays import Floats, Integers
+from ...base.streams import Streams
+from ...files.traces.lengths import east_north_up
+from ...files.traces.reader import lists_waypoints, read_tracks
+from ...files.traces.source import Source
+from ...files.traces.text import quoted
+from ...files.traces.tracks import Tracks, ZMeaning, seconds
+from ..base import InputMetadata, Mobility
 from .notes import replay_notes
 from .placement import choose_start, place_surface
 from .presence import Stays, stays_along, stays_within
-from .reader import lists_waypoints, read_tracks
 from .replay import Replay
 from .seats import assign_seats
-from .source import Source
-from .text import quoted
-from .tracks import Tracks, ZMeaning, seconds
 
 
 @settings
@@ -51,9 +52,11 @@ class Trace(Source, Mobility):
     def start(self, users: int, streams: Streams) -> Replay:
         return replay_of(self, users)
 
-    def facts(self, users: int) -> Facts:
+    def facts(self, users: int) -> InputMetadata:
         replay = replay_of(self, users)
-        return Facts(available_s=replay.available_s, notes=tuple(replay_notes(self, replay)))
+        return InputMetadata(
+            available_s=replay.available_s, notes=tuple(replay_notes(self, replay))
+        )
 
 
 def replay_of(trace: Trace, users: int) -> Replay:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...files.traces.reader import lists_waypoints
+from ...files.traces.text import quoted
+from ...files.traces.tracks import seconds
 from .placement import WINDOW_S
-from .reader import lists_waypoints
 from .replay import Replay
-from .text import quoted
-from .tracks import seconds
 
 if TYPE_CHECKING:
     from .mobility import Trace

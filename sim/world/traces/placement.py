@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Floats
+from ...base.ndarrays import Floats
+from ...files.traces.tracks import Tracks
 from .presence import Stays
-from .tracks import Tracks
 
 WINDOW_S = 10.0
 NEARBY_M = 50.0

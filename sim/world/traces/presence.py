@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Floats, Integers
-from .tracks import Tracks
+from ...base.ndarrays import Floats, Integers
+from ...files.traces.tracks import Tracks
 
 
 @dataclass(frozen=True)

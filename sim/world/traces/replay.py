@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base import Floats, Integers, Movement
+from ...base.ndarrays import Floats, Integers
+from ...files.traces.tracks import Tracks, ZMeaning
+from ..base import Movement
 from .placement import SETBACK_M, Placement
 from .presence import Stays
-from .tracks import Tracks, ZMeaning
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -4,9 +4,9 @@ import heapq
 
 import numpy as np
 
+from ...files.traces.tracks import Tracks
 from .placement import Placement
 from .presence import Stays
-from .tracks import Tracks
 
 
 def assign_seats(

@@ -8,10 +8,10 @@ from omegaconf import OmegaConf
 
 import redris.sim
 from redris.sim import Config
+from redris.sim.base.errors import USER_ERRORS
 from redris.sim.config.build import build_config, to_tree
 from redris.sim.config.resolving import resolve
 from redris.sim.config.unused import unused_notes
-from redris.sim.errors import USER_ERRORS
 from redris.solvers import SettingError
 
 
@@ -56,7 +56,7 @@ def test_static_tasks_have_the_papers_defaults():
         ("scheme=reflective scheme.phase_bits=null", "scheme.phase_bits=null: continuous"),
         ("scheme=bd_ris", "scheme=bd_ris: "),
         ("scheme=redris_full system.ports=25", "system.ports=25: "),
-        ("system.ports=200", "system.ports=200: the surface is square; use 196 or 225"),
+        ("system.ports=0", "system.ports=0: it must be greater than or equal to 1"),
         ("system.users=0", "system.users=0: it must be greater than 0"),
         ("system.users=true", "system.users=true: "),
         ("system.tx_power_dbm=nan", "system.tx_power_dbm=nan: "),
@@ -98,8 +98,8 @@ def test_python_resolves_a_static_task_as_the_command_line_does():
 def test_python_users_get_the_same_error():
     with pytest.raises(SettingError, match=r"^replicas=0: it must be greater than 0"):
         Config(replicas=0)
-    with pytest.raises(SettingError, match=r"^ports=10: the surface is square"):
-        redris.sim.System(ports=10)
+    with pytest.raises(SettingError, match=r"^ports=0: it must be"):
+        redris.sim.System(ports=0)
 
 
 def test_solve_stores_the_sizes_of_its_file(tmp_path):

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
 from redris.sim import Config, InputError, KappaCsi, Log, Rate, System
+from redris.sim.base.errors import USER_ERRORS
 from redris.sim.config.resolving import resolve
-from redris.sim.errors import USER_ERRORS
 from redris.sim.files import arrays as array_files
-from redris.sim.files.drops import read_drops
+from redris.sim.files.matrices import read_drops
 from redris.sim.tasks import solve
 from redris.solvers import BdRis, NoSurface, RedrisFull, RedrisTwoPort, Reflective
 
@@ -141,7 +141,6 @@ def test_a_single_drop_and_matlabs_missing_last_axis(run, kind):
         ("H_bs H_su H_bu", lambda H: H[0].T, r"H_bs is probably \[N, K\]"),
         ("H_bs", lambda H: H[0], "H_bs may lack the drop axis"),
         ("H_bu", lambda H: H[:2], "numbers of drops differ"),
-        ("H_bs H_su", lambda H: H[:, :15], "K = 15"),
         ("H_bu", lambda H: H[:0], "H_bu has shape .*non-empty"),
         ("H_su", lambda H: H + np.array([0, np.nan]), r"H_su\[0, 0, 1\] .*finite"),
         ("H_su", lambda H: H.astype(object), "H_su is a pickled object array"),

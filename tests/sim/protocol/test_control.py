@@ -5,19 +5,20 @@ import pytest
 import simpy
 
 from redris.sim import Config, Control, Log, Periodic, RandomDirection, System, simulate
-from redris.sim.protocol.clock import Clock
-from redris.sim.protocol.codecs.phases import Phases
+from redris.sim.base.clock import Clock
 from redris.sim.protocol.control import ControlLink
 from redris.sim.protocol.controller import Controller
 from redris.sim.protocol.journal import Journal
 from redris.sim.protocol.ledger import Cause, Ledger
 from redris.sim.results.statistics import estimate
 from redris.solvers import RedrisSearch, Reflective
+from redris.solvers.layout import squarest
+from redris.solvers.surfaces.codecs.phases import Phases
 
 
 def send(messages, payload_bits=100, **keys):
     """Send many messages over a bare link, and return one record for each."""
-    env, journal, codec = simpy.Environment(), Journal(), Phases(payload_bits, 1)
+    env, journal, codec = simpy.Environment(), Journal(), Phases(squarest(payload_bits), 1)
     switches, records = [], []
     link = ControlLink(
         env=env,

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from redris.sim.report.break_even import break_even_table
-from redris.sim.report.jobs import Job, find_sections
+from redris.sim.report.jobs import StoredJob, find_sections
 from redris.sim.report.paired import difference, ratio, scheme_differences
 from redris.sim.report.study import find_studies, lead_table, loss_table, period_table
 
@@ -12,7 +12,7 @@ SPEED, NET, LOSS = "mobility.speed_mps", "net_rate_bps_hz", "scheme.insertion_lo
 
 
 def job_with(samples):
-    return Job(None, "complete", replicas=pd.DataFrame({NET: samples}))
+    return StoredJob(None, "complete", replicas=pd.DataFrame({NET: samples}))
 
 
 def studies(runs):

@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from redris.sim.errors import InputError
+from redris.sim.base.errors import InputError
 from redris.sim.report.jobs import find_sections
 from redris.sim.report.table import load_results
 from redris.sim.results import store

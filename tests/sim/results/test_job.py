@@ -6,9 +6,9 @@ import torch
 
 from redris.sim import Config, InputError, Log, System
 from redris.sim.results import identity
-from redris.sim.results.job import run_job
 from redris.sim.results.locks import locked
 from redris.sim.results.store import read_run
+from redris.sim.tasks.job import run_job
 from redris.solvers import NoSurface
 
 CONFIG = Config(

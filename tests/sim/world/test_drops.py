@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from redris.sim import Geometric, Streams, System
-from redris.sim.world.arrays import array_shape
 from redris.sim.world.drops import draw_bs_paths, draw_drop
+from redris.solvers.layout import squarest
 
 
 def drops(count, system, **channel):
@@ -17,7 +17,7 @@ def test_links_have_the_power_of_table_1():
 
 
 def test_the_bs_link_has_one_rank_a_path():
-    assert array_shape(32) == (8, 4)
+    assert squarest(32) == (8, 4)
     assert np.linalg.matrix_rank(drops(1, System())[0].H_bs) == 10
 
 

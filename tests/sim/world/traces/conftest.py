@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from redris.sim.world.traces.reader import read_tracks
-from redris.sim.world.traces.source import Source
+from redris.sim.files.traces.reader import read_tracks
+from redris.sim.files.traces.source import Source
 
 FPS = 25
 LON, LAT = 11.5, 48.0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from redris.sim import InputError
-from redris.sim.world.traces.lengths import east_north_up
+from redris.sim.files.traces.lengths import east_north_up
 
 
 def at(tracks, name, time_s):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from redris.sim import Streams, Trace
-from redris.sim.errors import USER_ERRORS
+from redris.sim.base.errors import USER_ERRORS
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
 places = st.tuples(st.integers(-400, 400), st.integers(-400, 400))

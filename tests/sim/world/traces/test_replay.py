@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from redris.sim import Config, InputError, Log, Streams, System, Trace, simulate
+from redris.sim.files.traces.reader import read_tracks
 from redris.sim.tasks import inspect
-from redris.sim.world.traces.reader import read_tracks
 from redris.solvers import RedrisTwoPort
 
 AT_ORIGIN = {"surface_xy_m": (0, 0), "surface_azimuth_deg": 0}

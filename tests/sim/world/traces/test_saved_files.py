@@ -6,9 +6,9 @@ import re
 import pytest
 
 from redris.sim import InputError, Trace
-from redris.sim.errors import USER_ERRORS
-from redris.sim.world.traces import text, xml_formats
-from redris.sim.world.traces.reader import read_tracks
+from redris.sim.base.errors import USER_ERRORS
+from redris.sim.files.traces import text, xml_formats
+from redris.sim.files.traces.reader import read_tracks
 
 HEADER = "time_s,id,x_m,y_m\n"
 ROWS = ["0,Zoë,1.5,-2.25\n", "0,b,1203.125,4.5\n", "1.5,Zoë,3.5,-2.5\n", "2,b,1205.5,4.5\n"]

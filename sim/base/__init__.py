@@ -1,0 +1,1 @@
+"""What every layer shares: the system, time, randomness, errors and plain settings."""

@@ -1,0 +1,78 @@
+"""The small sections of a config: precoder, control link, rate and logging."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from ...solvers.problem import PrecoderKind
+from ...solvers.settings import SettingError, settings
+from ...solvers.surfaces.codecs.base import PhaseCodec, PortCodec
+
+Delay = Annotated[float, Field(ge=0, le=1e9)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+@settings
+class Precoder:
+    """The fast loop: sound every `period_slots`, and use the result `delay_slots` later."""
+
+    kind: PrecoderKind = "mmse"
+    period_slots: Annotated[int, Field(ge=1, le=10**9)] = 1
+    delay_slots: Annotated[int, Field(ge=0, le=100_000)] = 1
+    weights: tuple[PositiveFloat, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.weights is not None and self.kind != "wmmse":
+            raise SettingError("weights", self.weights, "only precoder=wmmse takes user weights")
+
+
+@settings
+class Control:
+    """The path from an estimate to the surface: solver latency, codec and control link."""
+
+    solver_latency_ms: Delay = 1.0
+    port_codec: PortCodec = "enumerative"
+    phase_codec: PhaseCodec = "phases"
+    beams: PositiveInt = 16
+    bits_per_slot: PositiveInt = 140
+    header_bits: NonNegativeInt = 16
+    crc_bits: NonNegativeInt = 24
+    delay_ms: Delay = 0.5
+    jitter_ms: Delay = 0.0
+    loss: Probability = 0.01
+    ack_loss: Probability | None = None
+    timeout_ms: Delay | None = None
+    max_retries: NonNegativeInt = 3
+    in_band: bool = True
+    symbols_per_slot: Annotated[int, Field(ge=1, le=14)] = 1
+
+    def __post_init__(self) -> None:
+        if self.bits_per_slot <= self.framing_bits:
+            remedy = (
+                f"header and CRC take {self.framing_bits} bits of each slot; give more than that, "
+                "or lower control.header_bits and control.crc_bits"
+            )
+            raise SettingError("bits_per_slot", self.bits_per_slot, remedy)
+
+    @property
+    def framing_bits(self) -> int:
+        return self.header_bits + self.crc_bits
+
+
+@settings
+class Rate:
+    """How rates are scored. Outage, percentiles and the time series use means over `window_ms`."""
+
+    definition: Literal["sinr", "mmse"] | None = None  # sinr over time, and mmse in static tasks
+    cap_bps_hz: PositiveFloat | None = None
+    outage_bps_hz: NonNegativeFloat = 1.0
+    window_ms: Annotated[float, Field(gt=0, le=10_000)] = 10.0
+
+
+@settings
+class Log:
+    """What a run shows and stores beside its results."""
+
+    progress: bool = True
+    tensorboard: bool = True
+    events: bool = False

@@ -1,0 +1,71 @@
+"""The radio system: sizes, powers and numerology."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field, PositiveInt
+
+from ...solvers.layout import Layout, squarest
+from ...solvers.settings import SettingError, settings
+
+SPEED_OF_LIGHT_MPS = 299_792_458.0
+DEFAULT_PORTS = 256
+MOST_PORTS = 2**24
+
+
+def watts(power_dbm: float) -> float:
+    return math.pow(10, (power_dbm - 30) / 10)
+
+
+@settings
+class System:
+    """One base station with `bs_antennas`, or with `multi_cell` one single antenna per user."""
+
+    multi_cell: bool = False
+    users: PositiveInt = 4
+    ports: Annotated[int, Field(ge=1, le=MOST_PORTS)] = DEFAULT_PORTS
+    surface_shape: tuple[PositiveInt, PositiveInt] | None = None
+    bs_antennas: PositiveInt = 32
+    tx_power_dbm: Annotated[float, Field(ge=-100, le=100)] = 30.0
+    noise_dbm: Annotated[float, Field(ge=-200, le=50)] = -100.0
+    carrier_hz: Annotated[float, Field(ge=1e6, le=1e13)] = 3e9
+    bandwidth_hz: Annotated[float, Field(gt=0)] = 30e6
+    numerology: Annotated[int, Field(ge=0, le=6)] = 1
+    guard_symbols: Annotated[int, Field(ge=0, le=100_000)] = 1
+
+    def __post_init__(self) -> None:
+        if self.surface_shape is None:
+            return
+        ports, shape = math.prod(self.surface_shape), list(self.surface_shape)
+        if ports > MOST_PORTS:
+            raise SettingError("surface_shape", shape, f"use at most {MOST_PORTS} elements")
+        if self.ports not in (ports, DEFAULT_PORTS):
+            remedy = f"that is {ports} ports, but system.ports={self.ports}; give only one of them"
+            raise SettingError("surface_shape", shape, remedy)
+        object.__setattr__(self, "ports", ports)
+
+    @property
+    def layout(self) -> Layout:
+        """The surface's columns and rows: `surface_shape`, or the squarest for `ports`."""
+        return squarest(self.ports) if self.surface_shape is None else Layout(*self.surface_shape)
+
+    @property
+    def antennas(self) -> int:
+        """Transmit antennas in all, the paper's N."""
+        return self.users if self.multi_cell else self.bs_antennas
+
+    @property
+    def tx_power_w(self) -> float:
+        return watts(self.tx_power_dbm)
+
+    @property
+    def noise_w(self) -> float:
+        return watts(self.noise_dbm)
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def slot_ns(self) -> int:
+        return 1_000_000 >> self.numerology

@@ -1,0 +1,62 @@
+"""Stack links or estimates into a solver's batch."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ...solvers.problem import Problem, Uncertainty
+from ..base.streams import Streams
+from ..config.run import Config
+from ..phy.csi import LinkEstimate, exact_estimate
+from ..world.links import Links
+
+
+def stack(config: Config, arrays: Iterable[NDArray[Any]]) -> Tensor:
+    """Stack on the run's device, and in its precision unless the arrays hold integers."""
+    rows = list(arrays)
+    double = config.precision == "double"
+    dtypes = {"c": (np.complex64, np.complex128), "f": (np.float32, np.float64)}
+    dtype = dtypes.get(rows[0].dtype.kind, (np.int64, np.int64))[double]
+    return torch.as_tensor(np.stack(rows, dtype=dtype), device=config.device)
+
+
+def batch_problem(
+    config: Config, estimates: Sequence[LinkEstimate], seeds: Sequence[int] | None = None
+) -> Problem:
+    """Return the problem of these estimates, with their error levels."""
+    errors = [estimate.errors for estimate in estimates]
+    uncertainty = Uncertainty(
+        gain=errors[0].gain,
+        variance_bs=stack(config, (error.bs[None] for error in errors)),
+        variance_su=stack(config, (error.su[None] for error in errors)),
+        variance_bu=stack(config, (error.bu[None] for error in errors)),
+    )
+    return Problem(
+        H_bs=stack(config, (estimate.H_bs for estimate in estimates)),
+        H_su=stack(config, (estimate.H_su for estimate in estimates)),
+        H_bu=stack(config, (estimate.H_bu for estimate in estimates)),
+        tx_power_w=config.system.tx_power_w,
+        noise_w=config.system.noise_w,
+        multi_cell=config.system.multi_cell,
+        precoder=config.precoder.kind,
+        precoder_weights=config.precoder.weights,
+        seeds=None if seeds is None else tuple(seeds),
+        uncertainty=uncertainty,
+        surface_shape=config.system.layout,
+    )
+
+
+def static_problems(config: Config, drops: Mapping[int, Links]) -> tuple[Problem, Problem]:
+    """Return what the base station estimates of these numbered drops, and their true channels."""
+    estimates, seeds = [], []
+    for drop, links in drops.items():
+        streams = Streams(config.seed, drop)
+        rng, amplitude = streams.generator("acquisition"), config.scheme.amplitude
+        estimates.append(config.csi.estimate(links, config.system, rng, amplitude=amplitude))
+        seeds.append(int(streams.generator("solver").integers(2**31)))
+    truths = [exact_estimate(links) for links in drops.values()]
+    return batch_problem(config, estimates, seeds), batch_problem(config, truths)

@@ -1,0 +1,1 @@
+"""Ray-traced scenes: the path file, and importers that write one."""

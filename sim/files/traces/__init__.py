@@ -1,0 +1,1 @@
+"""Readers of mobility traces. Every format becomes `Tracks`."""

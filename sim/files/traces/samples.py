@@ -1,0 +1,184 @@
+"""Samples as a reader meets them, and their sorting and checking into tracks."""
+
+import math
+import re
+import unicodedata
+from array import array
+from datetime import timedelta
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.ndarrays import Floats
+from .text import UNDECODED, Text, quoted
+from .tracks import Tracks, ZMeaning, seconds
+from .values import TimeParser
+
+NODE, LINE, TIME, X, Y, Z, SPEED = range(7)
+
+
+class PositionSamples:
+    """A reader adds samples and sets what its format says about their units."""
+
+    def __init__(self, text: Text, format: str) -> None:
+        self.text, self.format = text, format
+        self.degrees: bool | None = None
+        self.claims_degrees = False
+        self.axis_units_m: list[float | None] = [None, None, None]
+        self.ticks_per_s = 1.0
+        self.z_means: ZMeaning = "height"
+        self.clock: TimeParser | None = None
+        self.typed_names = False
+        self.notes: list[str] = []
+        self._rows = array("d")
+        self._known: dict[tuple[str, str], int] = {}
+        self._nodes: dict[tuple[str, str], int] = {}
+        self._first_lines: list[int] = []
+
+    @property
+    def unit_m(self) -> float | None:
+        """The length unit that the file states for x or y."""
+        return self.axis_units_m[0] or self.axis_units_m[1]
+
+    def node(self, name: str, line: int, kind: str = "") -> int:
+        """Return the index of a node. Nodes of different kinds may share a name."""
+        index = self._known.get((kind, name))
+        if index is None:
+            key = kind, self._tidy(name, line)
+            index = self._known[kind, name] = self._nodes.setdefault(key, len(self._nodes))
+            if index == len(self._first_lines):
+                self._first_lines.append(line)
+        return index
+
+    def add(
+        self,
+        node: int,
+        line: int,
+        time: float,
+        x: float,
+        y: float,
+        z: float = math.nan,
+        speed: float = math.nan,
+    ) -> None:
+        self._rows.extend((node, line, time, x, y, z, speed))
+
+    def add_rows(self, rows: Floats) -> None:
+        """Add many samples, as columns `NODE` to `SPEED`."""
+        self._rows.frombytes(np.ascontiguousarray(rows, dtype=float).tobytes())
+
+    def finish(self) -> tuple[Tracks, Floats]:
+        """Return tracks in the file's own length unit, and the row behind each waypoint."""
+        if not self._rows:
+            raise InputError(f"{self.text.path}: read as {self.format}, it holds no positions")
+        rows = np.frombuffer(self._rows).reshape(-1, 7)
+        names = self._names()
+        order = sorted(range(len(names)), key=lambda index: _natural(names[index]))
+        rows[:, NODE] = np.argsort(order)[rows[:, NODE].astype(np.int64)]
+        rows[:, TIME] /= self.ticks_per_s
+        self._start_dates_at_zero(rows)
+        rows = rows[np.lexsort((rows[:, TIME], rows[:, NODE]))]
+        self._rows = array("d")
+        lines = [self._first_lines[index] for index in order]
+        names = [names[index] for index in order]
+        rows = self._without_repeats(rows, names)
+        offsets = np.searchsorted(rows[:, NODE], np.arange(len(names) + 1))
+        per_node = np.split(rows, offsets[1:-1])
+        if self.typed_names:
+            self._check_typed_names(names, lines, per_node)
+        self._fill_heights(per_node)
+        tracks = Tracks(
+            format=self.format,
+            names=tuple(names),
+            offsets=offsets,
+            time_s=rows[:, TIME].copy(),
+            position_m=rows[:, X : Z + 1].copy(),
+            z_means=self.z_means,
+        )
+        return tracks, rows
+
+    def _tidy(self, name: str, line: int) -> str:
+        name = unicodedata.normalize("NFC", name.strip())
+        if UNDECODED in name:
+            remedy = "set mobility.encoding (cp1252, cp1251, gbk, ...) or save the file as UTF-8"
+            raise self.text.error(line, f"the id {quoted(name)} does not decode; {remedy}")
+        if not name:
+            raise self.text.error(line, "the id is empty; name the node on every sample")
+        if any(unicodedata.category(letter) == "Cc" for letter in name):
+            raise self.text.error(line, f"the id {quoted(name)} holds a control character")
+        # In SUMO, 1.0 is the first vehicle of flow 1. Elsewhere it is 1, written as a float.
+        if self.typed_names and re.fullmatch(r"-?\d{1,15}\.0+|-?\d(\.\d+)?[eE]\+0\d", name):
+            return str(int(float(name))) if float(name).is_integer() else name
+        return name
+
+    def _names(self) -> list[str]:
+        bare = [name for _, name in self._nodes]
+        if len(set(bare)) == len(bare):
+            return bare
+        return [f"{kind}:{name}" for kind, name in self._nodes]
+
+    def _start_dates_at_zero(self, rows: Floats) -> None:
+        if self.clock and self.clock.epoch:
+            earliest_s = float(rows[:, TIME].min())
+            rows[:, TIME] = np.round(rows[:, TIME] - earliest_s, 6)
+            start = self.clock.epoch + timedelta(seconds=earliest_s)
+            self.notes.append(f"Time 0 of the trace is {start.isoformat()}.")
+
+    def _without_repeats(self, rows: Floats, names: list[str]) -> Floats:
+        repeats = np.flatnonzero((np.diff(rows[:, NODE]) == 0) & (np.diff(rows[:, TIME]) == 0))
+        moved = np.abs(rows[repeats + 1, X : Z + 1] - rows[repeats, X : Z + 1]) > 1e-9
+        conflicts = repeats[moved.any(axis=1)]
+        if len(conflicts):
+            index = conflicts[rows[conflicts + 1, LINE].argmin()]
+            first, second = rows[index], rows[index + 1]
+            times = len(np.unique(rows[:, TIME]))
+            remedy = "remove one, or give them different ids or times"
+            if len(names) == 1 and times < len(rows) / 2:
+                remedy = (
+                    f"its {len(rows)} samples have only {times} distinct times, so the time "
+                    "stamps are bogus or too coarse to replay, or several nodes share one id"
+                )
+            raise self.text.error(
+                int(second[LINE]),
+                f"node {quoted(names[int(first[NODE])])} is at {_place(second)} at "
+                f"{seconds(first[TIME])} s, but line {int(first[LINE])} puts it at "
+                f"{_place(first)} at the same time; {remedy}",
+            )
+        return np.delete(rows, repeats + 1, axis=0) if len(repeats) else rows
+
+    def _check_typed_names(self, names: list[str], lines: list[int], rows: list[Floats]) -> None:
+        """Refuse what is more likely a slip in a spreadsheet than a node of its own."""
+        seen: dict[str, int] = {}
+        for index, name in enumerate(names):
+            folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            if folded in ("total", "sum", "average", "mean") and len(rows[index]) == 1:
+                message = f"{quoted(name)} looks like a row of totals; remove it"
+                raise self.text.error(lines[index], message)
+            twin = seen.setdefault(folded, index)
+            if twin != index and not np.isin(rows[index][:, TIME], rows[twin][:, TIME]).any():
+                raise self.text.error(
+                    lines[index],
+                    f"the id {quoted(name)} is nearly {quoted(names[twin])} of line {lines[twin]}; "
+                    "spell them alike if they are one node, and otherwise rename one",
+                )
+
+    def _fill_heights(self, per_node: list[Floats]) -> None:
+        filled = []
+        for rows in per_node:
+            missing = np.isnan(rows[:, Z])
+            if missing.all():
+                rows[:, Z] = 0
+            elif missing.any():
+                given = rows[~missing]
+                rows[missing, Z] = np.interp(rows[missing, TIME], given[:, TIME], given[:, Z])
+                filled.append(int(rows[missing, LINE].min()))
+        if filled:
+            self.notes.append(f"z is interpolated where it is missing, from line {min(filled)} on.")
+
+
+def _place(row: Floats) -> str:
+    return f"({', '.join(f'{value:.10g}' for value in row[X : Z + 1] if not np.isnan(value))})"
+
+
+def _natural(name: str) -> tuple[list[str], str]:
+    """A sort key that puts 2 before 10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name

@@ -1,0 +1,1 @@
+"""The physical layer: channel estimation and precoding."""

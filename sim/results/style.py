@@ -1,0 +1,186 @@
+"""How figures look. A scheme has one colour and marker everywhere; markers carry greyscale."""
+
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from ..report.labels import axis_label
+from .outcome import Estimate
+
+PAGE_WIDTH_IN = 7.16  # Two columns of an IEEE paper.
+COLUMN_WIDTH_IN = 3.5
+DASHES: tuple[Any, ...] = (
+    "-",
+    (0, (4, 1.5)),
+    (0, (1, 1.2)),
+    (0, (5, 1.2, 1, 1.2)),
+    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
+)
+# Plain, hatched and white, so that stacked causes differ in greyscale.
+SHADES = (("#9aa7b8", ""), ("#f0b429", "//////"), ("#f4f4f4", ""))
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    marker: str
+
+
+# Mostly Okabe and Ito's palette, which readers with colour blindness can tell apart.
+_LOOKS = {
+    "redris_search": Look("#0060a8", "o"),
+    "redris_robust": Look("#332288", "p"),
+    "redris_full": Look("#009e73", "^"),
+    "redris_partial": Look("#56b4e9", "v"),
+    "redris_two_port": Look("#cc79a7", "<"),
+    "redris_random": Look("#999933", "X"),
+    "reflective": Look("#d55e00", "s"),
+    "reflective_vamp": Look("#e69f00", "D"),
+    "bd_ris": Look("#000000", "*"),
+    "no_surface": Look("#777777", "x"),
+}
+_SPARE_COLOURS = ("#882255", "#117733", "#aa4499", "#44aa99", "#8c510a")
+_SPARE_MARKERS = (">", "P", "h", "d", "+", "1", "8")
+
+_RC = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    "hatch.linewidth": 0.4,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "legend.handlelength": 3.4,
+    "legend.columnspacing": 1.4,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.9,
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "text.parse_math": False,  # A $ in a user's name is text.
+}
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """Figures are built and saved inside this, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", _RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def look_of(scheme: str) -> Look:
+    code = zlib.crc32(scheme.encode())
+    spare = Look(
+        _SPARE_COLOURS[code % len(_SPARE_COLOURS)], _SPARE_MARKERS[code % len(_SPARE_MARKERS)]
+    )
+    return _LOOKS.get(scheme, spare)
+
+
+def scheme_order(scheme: str) -> tuple[int, str]:
+    """The order of legends and tables. Users' own schemes come first."""
+    return (list(_LOOKS).index(scheme) if scheme in _LOOKS else -1), scheme
+
+
+def line_style(scheme: str, variant: int = 0) -> dict[str, Any]:
+    """Keywords for `plot`. A scheme's variants differ in dashes and marker fill."""
+    look = look_of(scheme)
+    return {
+        "color": look.colour,
+        "marker": look.marker,
+        "linestyle": DASHES[variant % len(DASHES)],
+        "markerfacecolor": "white" if variant % 2 else look.colour,
+    }
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    return Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def panels(figure: Figure, rows: int, columns: int, count: int, **options: Any) -> list[Axes]:
+    """The first `count` axes of a grid."""
+    grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    return grid[:count]
+
+
+def shortened(text: str, length: int = 60) -> str:
+    """Cut the middle out of a name that would crowd out its figure."""
+    return text if len(text) <= length else f"{text[: length // 3]}…{text[-2 * length // 3 :]}"
+
+
+def legend_below(figure: Figure, entries: dict[str, Artist]) -> None:
+    """Add a legend under the axes, in as many columns as fit, and make room for it."""
+    if not entries:
+        return
+    labels = [shortened(label) for label in entries]
+    width_in, height_in = figure.get_size_inches()
+    widths_in = [0.52 + 0.057 * len(label) for label in labels]
+    for rows in range(1, len(labels) + 1):
+        columns = -(-len(labels) // rows)
+        if sum(map(max, np.array_split(widths_in, columns))) <= width_in:
+            break
+    figure.set_size_inches(width_in, height_in + 0.16 * rows + 0.1)
+    figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+
+
+def means_and_errors(estimates: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
+    """Means and half-widths as arrays, NaN where undefined."""
+    means = np.array([estimate.mean for estimate in estimates], dtype=float)
+    return means, np.array([estimate.ci95 for estimate in estimates], dtype=float)
+
+
+def band(axes: Axes, xs: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> Artist:
+    """Draw a curve in its confidence band. A point with no neighbour gets an error bar."""
+    means, errors = means_and_errors(estimates)
+    axes.fill_between(xs, means - errors, means + errors, color=style["color"], alpha=0.13, lw=0)
+    known = np.pad(~np.isnan(errors), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if alone.any():
+        points = np.array(xs)[alone]
+        axes.errorbar(points, means[alone], errors[alone], fmt="none", ecolor=style["color"], lw=1)
+    return axes.plot(xs, means, **style)[0]
+
+
+def is_logarithmic(values: Sequence[float]) -> bool:
+    """Whether sorted, distinct values are spread more evenly on a log axis than a linear one."""
+    positive = [value for value in values if value > 0]
+    if len(positive) < 3 or values[0] < 0 or positive[-1] < 8 * positive[0]:
+        return False
+    steps, log_steps = np.diff(positive), np.diff(np.log(positive))
+    margin = 1 if positive[-1] > 20 * positive[0] else 0.8  # Over a short range, prefer linear.
+    return bool(log_steps.max() / log_steps.sum() < margin * steps.max() / steps.sum())
+
+
+def swept_axis(axes: Axes, key: str, values: Sequence[float]) -> None:
+    """Label and scale the x axis, with a tick at each swept value where they fit."""
+    axes.set_xlabel(axis_label(key))
+    if is_logarithmic(values) and not key.endswith(("_db", "_dbm")):
+        if values[0] > 0:
+            axes.set_xscale("log")
+        else:
+            axes.set_xscale("symlog", linthresh=values[1], linscale=0.4)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.update_datalim([(value, 0) for value in values], updatey=False)
+    spots = axes.xaxis.get_transform().transform(np.array(values, dtype=float))
+    if all(right - left > 0.06 * np.ptp(spots) for left, right in pairwise(spots)):
+        axes.set_xticks(values)

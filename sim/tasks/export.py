@@ -1,0 +1,77 @@
+"""Writing a geometric world as a path file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.errors import InputError
+from ..base.ndarrays import Complexes, Floats
+from ..base.streams import Streams
+from ..config.run import Config
+from ..files.scenes.path_file import ORIENTATION, Scene, TracedPaths, write_scene
+from ..world.geometric import Geometric, Rays
+
+# The base station is turned to face -x, towards the surface.
+_FROM_BS_FRAME = np.array([-1.0, -1.0, 1.0])
+
+
+def export_paths(
+    config: Config, output: Path | str, *, time_s: ArrayLike, replica: int = 0
+) -> Path:
+    """Write one replica's geometric world as a file for `channel=raytraced`, and return its path.
+
+    Replaying it gives the same channel at each of `time_s`. The model is flat over the band and
+    users have one antenna, so delays are 0 and a user's arrival angles only reverse the departures.
+    """
+    model, system = config.channel, config.system
+    if not isinstance(model, Geometric) or system.multi_cell:
+        raise InputError("only channel=geometric with system=single_cell can be written as paths")
+    times = np.atleast_1d(np.asarray(time_s, float))
+    if times.ndim != 1 or not len(times) or not np.all(np.diff(times, prepend=-1e-12) > 0):
+        raise InputError(f"time_s={times}: give rising times from 0 on, in seconds")
+    world = model.start(system, config.mobility, Streams(config.seed, replica))
+    near, direct = zip(*(world.rays(time) for time in times), strict=True)
+    feed, surface_m = world.bs_paths[0], np.array([0, 0, model.surface_height_m])
+    scene = Scene(
+        frequency_hz=system.carrier_hz,
+        time_s=times,
+        bs_pos=surface_m + model.bs_distance_m * feed.at_surface[0],
+        ris_pos=surface_m,
+        user_pos=world.movement.positions_m(times),
+        bs_ris=_link(
+            feed.gains, feed.at_bs * _FROM_BS_FRAME, feed.at_surface, np.zeros(len(feed.gains))
+        ),
+        ris_user=_user_link(near, np.ones(3)),
+        bs_user=_user_link(direct, _FROM_BS_FRAME),
+        orientation_deg=dict(zip(ORIENTATION, (0.0, 0.0, 180.0, 0.0), strict=True)),
+    )
+    return write_scene(output, scene)
+
+
+def _user_link(snapshots: Sequence[Rays], turn: Floats) -> TracedPaths:
+    return TracedPaths.stack(
+        [_link(r.gains, r.directions * turn, -r.directions * turn, r.doppler_hz) for r in snapshots]
+    )
+
+
+def _link(
+    gains: Complexes, departures: Floats, arrivals: Floats, doppler_hz: Floats
+) -> TracedPaths:
+    (theta_t, phi_t), (theta_r, phi_r) = _angles(departures), _angles(arrivals)
+    return TracedPaths(
+        a=gains,
+        tau=np.zeros(gains.shape),
+        theta_t=theta_t,
+        phi_t=phi_t,
+        theta_r=theta_r,
+        phi_r=phi_r,
+        doppler=doppler_hz,
+        valid=gains != 0,
+    )
+
+
+def _angles(directions: Floats) -> tuple[Floats, Floats]:
+    x, y, z = np.moveaxis(directions, -1, 0)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)

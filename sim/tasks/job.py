@@ -1,0 +1,234 @@
+"""Run one job into its folder, so that finished work is never lost, replaced or repeated."""
+
+import logging
+import math
+import os
+import platform
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import USER_ERRORS, InputError
+from ..config.build import to_tree
+from ..config.run import Config
+from ..config.unused import unused_notes
+from ..results import store
+from ..results.hparams import write_hparams
+from ..results.identity import Identity, digest, identify, installed_version
+from ..results.locks import locked
+from ..results.outcome import Outcome
+
+TABLES = ("replicas.csv", "timeseries.csv", "events.csv")
+DEFAULT_OUTPUTS = ("solution.npz", "waypoints.csv")
+RECORDED_PACKAGES = ("redris", "torch", "numpy", "scipy", "numba", "simpy")
+
+
+def run_job(
+    config: Config, folder: Path, *, hparam_keys: Sequence[str] = (), wait: bool = False
+) -> Outcome:
+    """Run `config` into `folder`, or return the outcome stored there by the same job.
+
+    A folder that holds another finished job is refused. So is one that another process is
+    writing to, unless `wait` is set.
+    """
+    identity = identify(config)
+    _finished_run(folder, identity)
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder, wait=wait):
+        if _finished_run(folder, identity) is None:
+            _run_afresh(config, folder, identity, hparam_keys)
+        elif lacks_files(config, folder):
+            _add_lacking_files(config, folder, identity, hparam_keys)
+        run = store.read_run(folder)
+    return Outcome(run.metrics, run.notes)
+
+
+def lacks_files(config: Config, folder: Path) -> bool:
+    """Whether this job's finished run is without a file that `config` asks for."""
+    summary = store.read_summary(folder)
+    files = list(summary.get("files", ()))
+    if config.log.events and config.task == "simulate":
+        files.append("events.csv")
+    return (
+        not all((folder / name).is_file() for name in files)
+        or (config.log.tensorboard and not any(folder.glob(store.EVENT_FILES)))
+        or summary.get("output_sha256") != _output_digest(config)
+    )
+
+
+def describe_error(error: BaseException) -> str:
+    if isinstance(error, USER_ERRORS):
+        return str(error)
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def _finished_run(folder: Path, identity: Identity) -> store.Run | None:
+    """This job's finished run, or None if the folder is free to write to."""
+    if not (folder / store.SUMMARY).exists():
+        for name in (store.SWEEP, store.CONFIG, store.LOG, store.EVENT_FILES, *TABLES):
+            for path in folder.glob(name):
+                raise InputError(f"{folder} already holds {path.name}; choose another folder")
+        return None
+    run = store.read_run(folder)
+    if run.status != "complete":
+        return None
+    if run.fingerprint != identity.fingerprint:
+        raise InputError(
+            f"{folder} holds a finished run with {identity.difference_from(run)}; "
+            "choose another folder, or delete that one"
+        )
+    return run
+
+
+def _run_afresh(config: Config, folder: Path, identity: Identity, keys: Sequence[str]) -> None:
+    # Only names that are ours go: the user may keep other files in the folder.
+    for pattern in (store.EVENT_FILES, store.CONFIG, store.LOG, ".*.draft", *TABLES):
+        for path in folder.glob(pattern):
+            path.unlink()
+    versions = {name: installed_version(name) for name in RECORDED_PACKAGES}
+    summary: dict[str, Any] = {
+        "status": "running",
+        "task": config.task,
+        "seed": config.seed,
+        "metrics": {},
+        "notes": [],
+        "error": None,
+        "versions": {**versions, "python": platform.python_version()},
+        "started": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "fingerprint": identity.fingerprint,
+        "input_sha256": identity.inputs,
+    }
+    start_s = time.monotonic()
+    try:
+        store.write_summary(folder, summary)
+        store.write_config(folder, to_tree(config))
+        with _job_log(folder):
+            outcome = _run_task(config, folder, identity, keys)
+        metrics = {
+            name: {"mean": _finite(value.mean), "ci95": _finite(value.ci95)}
+            for name, value in outcome.metrics.items()
+        }
+        results = {"metrics": metrics, "notes": outcome.notes, **_seal(config, folder)}
+        elapsed_s = round(time.monotonic() - start_s, 3)
+    except BaseException as error:
+        _record_failure(folder, summary, error)
+        raise
+    store.write_summary(folder, summary | results | {"status": "complete", "elapsed_s": elapsed_s})
+
+
+def _record_failure(folder: Path, summary: dict[str, Any], error: BaseException) -> None:
+    if isinstance(error, KeyboardInterrupt):
+        ending = {"status": "interrupted"}
+    else:
+        ending = {"status": "failed", "error": describe_error(error)}
+    # On a full disk even this fails, and the first error is the one to show.
+    with suppress(OSError):
+        store.write_summary(folder, summary | ending)
+
+
+def _add_lacking_files(
+    config: Config, folder: Path, identity: Identity, keys: Sequence[str]
+) -> None:
+    """Repeat the job on the side, so that the finished result outlives any fault."""
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".repeat-") as name, _job_log(folder):
+        _run_task(config, Path(name), identity, keys)
+        has_curves = any(folder.glob(store.EVENT_FILES))
+        for path in Path(name).iterdir():
+            doubles_curves = has_curves and path.match(store.EVENT_FILES)
+            if not doubles_curves and not (folder / path.name).exists():
+                path.replace(folder / path.name)
+    store.write_summary(folder, store.read_summary(folder) | _seal(config, folder))
+
+
+def _run_task(config: Config, folder: Path, identity: Identity, keys: Sequence[str]) -> Outcome:
+    run = _task(config)
+    with _threads(config.threads):
+        outcome = run(config, folder)
+    outcome = Outcome(outcome.metrics, (*outcome.notes, *unused_notes(config)))
+    if config.log.tensorboard:
+        write_hparams(folder, identity.settings, outcome.metrics, keys)
+    return outcome
+
+
+def _task(config: Config) -> Callable[[Config, Path], Outcome]:
+    """Tasks load torch and Matplotlib, which checking a config or skipping a job does not need."""
+    match config.task:
+        case "simulate":
+            from .simulate import run
+        case "snapshot":
+            from .snapshot import run
+        case "solve":
+            from .solve import run
+        case "inspect":
+            from .inspect import run
+    return run
+
+
+def _seal(config: Config, folder: Path) -> dict[str, Any]:
+    """Put the results on disk before a summary vouches for them, and say what is there."""
+    files = [name for name in (*TABLES, *DEFAULT_OUTPUTS) if (folder / name).is_file()]
+    for name in files:
+        with (folder / name).open("ab") as file:
+            os.fsync(file.fileno())
+    return {"files": files, "output_sha256": _output_digest(config)}
+
+
+def _output_digest(config: Config) -> str | None:
+    output = None if config.output is None else Path(config.output).expanduser()
+    return digest(output) if output is not None and output.is_file() else None
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    # threadpoolctl reaches only libraries that are already loaded, and SciPy has its own BLAS.
+    import scipy.linalg  # noqa: F401
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    before = torch.get_num_threads()
+    try:
+        with threadpool_limits(count):
+            torch.set_num_threads(count)
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A log that cannot be written (a full disk) must not bury the job's own error."""
+
+
+@contextmanager
+def _job_log(folder: Path) -> Iterator[None]:
+    """Keep the job's log records, and its traceback if it fails, in its own file."""
+    handler = _LogFile(folder / store.LOG, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+
+    def note(level: int, message: str, error: BaseException | None = None) -> None:
+        info = None if error is None else (type(error), error, error.__traceback__)
+        handler.handle(logging.LogRecord(__name__, level, __file__, 0, message, (), info))
+
+    logging.getLogger().addHandler(handler)
+    try:
+        note(logging.INFO, f"started as process {os.getpid()} on {platform.node()}")
+        yield
+        note(logging.INFO, "finished")
+    except KeyboardInterrupt:
+        note(logging.WARNING, "interrupted")
+        raise
+    except BaseException as error:
+        note(logging.ERROR, "failed", error)
+        raise
+    finally:
+        logging.getLogger().removeHandler(handler)
+        with suppress(OSError):
+            handler.close()

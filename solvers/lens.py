@@ -1,0 +1,30 @@
+"""The lens of a RedRIS, and the switches behind it."""
+
+import torch
+from torch import Tensor
+
+from .layout import Layout
+
+
+def lens(x: Tensor, layout: Layout) -> Tensor:
+    """Return U x for x [..., K, columns].
+
+    U = F_columns kron F_rows, where F_n[a, b] = exp(-2j pi a b / n) / sqrt(n) is the unitary DFT.
+    """
+    grid = x.reshape(*x.shape[:-2], *layout, x.shape[-1])
+    beams: Tensor = torch.fft.fft2(grid, dim=(-3, -2), norm="ortho")
+    return beams.reshape(x.shape)
+
+
+def miswired(partner: Tensor) -> Tensor:
+    """Mark the ports of int64 `partner` [D, K] that are neither open nor in a mutual pair."""
+    own = torch.arange(partner.shape[1], device=partner.device)
+    back = partner.gather(1, partner.clamp(0, len(own) - 1))
+    outside = (partner < 0) | (partner >= len(own))
+    return (partner != -1) & (outside | (back != own) | (partner == own))
+
+
+def switch(partner: Tensor, beams: Tensor) -> Tensor:
+    """Return Y x for beams x [..., K, columns]. An open port absorbs."""
+    index = partner.clamp(min=0).unsqueeze(-1).expand_as(beams)
+    return beams.gather(-2, index).masked_fill_((partner < 0).unsqueeze(-1), 0)

@@ -1,0 +1,92 @@
+"""The base class of every kind of surface."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..layout import Layout
+from ..settings import SettingError
+from .codecs.base import Codec, CodecOptions, Setting
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class SettingPicture:
+    """What to draw of a setting, beside the energy in each beam.
+
+    Attributes:
+        title: What the setting is, such as "Phases".
+        connections: Pairs of ports [pairs, 2], drawn as lines between their beams.
+        values: A number for each element [K], drawn as a map of the surface.
+        unit: The unit of `values`. "degrees" gets a cyclic colour scale.
+    """
+
+    title: str = "Setting"
+    connections: NDArray[np.int64] | None = None
+    values: NDArray[np.float64] | None = None
+    unit: str = ""
+
+
+class Surface(ABC):
+    """A kind of hardware: which settings it has, and the scattering matrix S that each one makes.
+
+    A scheme uses one through its `surface` attribute. Implement `initial_setting` and `scatter`
+    for the static tasks, and `codec` too for `task=simulate`.
+
+    Attributes:
+        setting_name: The setting's name in the output of `task=solve`.
+        scatters: False only where there is no surface, so that nothing is ever reconfigured.
+
+    Example:
+        >>> import numpy as np, torch
+        >>> from redris.solvers import Layout, Surface
+        >>> class OnOff(Surface):
+        ...     "Each element reflects or absorbs."
+        ...     def initial_setting(self, ports):
+        ...         return np.ones(ports, np.int64)
+        ...     def scatter(self, setting, field, layout):
+        ...         return setting[..., None] * field
+        >>> OnOff().scatter(torch.tensor([1, 0]), torch.ones(2, 1), Layout(2, 1)).tolist()
+        [[1.0], [0.0]]
+    """
+
+    setting_name: ClassVar[str] = "setting"
+    scatters: ClassVar[bool] = True
+
+    @abstractmethod
+    def initial_setting(self, ports: int) -> Setting:
+        """Return the setting before the first switch. Every setting has its shape."""
+
+    @abstractmethod
+    def scatter(self, setting: Tensor, field: Tensor, layout: Layout) -> Tensor:
+        """Return S `field` [..., K, N], which leaves the surface before any insertion loss."""
+
+    def setting_shape(self, ports: int) -> tuple[int, ...]:
+        """Return the shape of one setting."""
+        shape: tuple[int, ...] = self.initial_setting(ports).shape
+        return shape
+
+    def unmet_requirement(self, settings: Tensor) -> str | None:
+        """Return what settings must be, or None if the hardware can take all of these [D, ...]."""
+        return None if settings.isfinite().all() else "finite values"
+
+    def same_setting(self, first: Setting, second: Setting) -> bool:
+        """Say whether two settings scatter alike, to single precision."""
+        return bool(np.allclose(first, second, atol=1e-4))
+
+    def codec(self, layout: Layout, options: CodecOptions) -> Codec:
+        """Return the codec of the control messages, or raise `SettingError`."""
+        remedy = "it has no control message; use task=snapshot or task=solve"
+        raise SettingError("scheme.surface", type(self).__name__, remedy)
+
+    def picture(self, setting: NDArray[Any]) -> SettingPicture:
+        """Return what TensorBoard shows of `setting`."""
+        one_number_each = setting.ndim == 1 and not np.iscomplexobj(setting)
+        return SettingPicture(values=setting.astype(float) if one_number_each else None)

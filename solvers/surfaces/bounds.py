@@ -1,0 +1,47 @@
+"""No surface at all, and the most general passive one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from ..layout import Layout
+from ..settings import SettingError
+from .base import Surface
+from .codecs.base import Codec, CodecOptions, Setting
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class AbsentSurface(Surface):
+    """S = 0. The setting is that of a RedRIS with every port open."""
+
+    setting_name: ClassVar[str] = "partner"
+    scatters: ClassVar[bool] = False
+
+    def initial_setting(self, ports: int) -> Setting:
+        return np.full(ports, -1)
+
+    def scatter(self, setting: Tensor, field: Tensor, layout: Layout) -> Tensor:
+        return field.new_zeros(field.shape)
+
+
+class BeyondDiagonalSurface(Surface):
+    """A fully connected surface, whose setting is the matrix S [K, K] itself."""
+
+    setting_name: ClassVar[str] = "scattering"
+
+    def initial_setting(self, ports: int) -> Setting:
+        return np.eye(ports, dtype=complex)
+
+    def setting_shape(self, ports: int) -> tuple[int, ...]:
+        return ports, ports
+
+    def scatter(self, setting: Tensor, field: Tensor, layout: Layout) -> Tensor:
+        return setting.to(field.dtype) @ field
+
+    def codec(self, layout: Layout, options: CodecOptions) -> Codec:
+        remedy = "it has no control message; use task=snapshot or task=solve"
+        raise SettingError("scheme", "bd_ris", remedy)
