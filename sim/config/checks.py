@@ -12,6 +12,7 @@ from ..protocol.codecs import codec_for
 from ..protocol.control import round_trip_ns
 from ..world.geometric import Geometric
 from .batching import PROCESS_MB, drops_per_batch
+from .limits import check_limits
 from .run import Config
 
 _CHECKED_GROUPS = ("scheme", "system", "mobility", "channel", "policy", "control", "csi")
@@ -31,7 +32,7 @@ def within(group: str) -> Iterator[None]:
 def check_task(config: Config) -> None:
     """Refuse what the task cannot do, before any file is read."""
     task, own_channel = config.task, not isinstance(config.channel, Geometric)
-    _check_device(config.device)
+    check_limits(config)
     if task == "snapshot" and own_channel:
         remedy = "task=snapshot draws its own drops; use channel=geometric or task=simulate"
         raise SettingError("channel", type(config.channel).__name__.lower(), remedy)
@@ -51,19 +52,6 @@ def check_job(config: Config) -> None:
     if config.task == "simulate":
         _check_protocol(config)
         _check_replicas_fit(config)
-
-
-def _check_device(device: str) -> None:
-    if device == "cpu":
-        return
-    import torch
-
-    try:
-        torch.zeros(1, dtype=torch.complex64, device=device).cpu()
-    # Each back end fails with an exception type of its own.
-    except Exception as error:
-        reason = str(error).splitlines()[0][:120]
-        raise SettingError("device", device, f"not usable ({reason}); use device=cpu") from None
 
 
 def _check_sizes(config: Config) -> None:

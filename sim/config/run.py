@@ -4,11 +4,18 @@ from dataclasses import field
 from pathlib import Path
 from typing import Literal
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+)
 
 from ...solvers import RedrisSearch
 from ...solvers.schemes.base import Scheme
-from ...solvers.settings import settings
+from ...solvers.settings import SettingError, settings
 from ..base.sections import Control, Log, Precoder, Rate
 from ..base.system import System
 from ..phy.csi import Csi, KappaCsi
@@ -16,14 +23,45 @@ from ..protocol.policies import Periodic, Policy
 from ..world.base import Channel, Mobility
 from ..world.geometric import Geometric
 from ..world.motion import RandomDirection
+from .hints import python_form
 
 
 @settings
 class Config:
-    """One job. The fields are the command line's keys.
+    """One job. The fields are the command line's keys, with an object for each group.
 
-    `duration_s` is the measured time, which follows `warmup_s`. None means 2 s, or what an input
-    file holds.
+    Attributes:
+        task: "simulate" moves users over time, "snapshot" is the paper's static Monte Carlo,
+            "solve" solves the matrices in `input`, and "inspect" shows how a file was read.
+        scheme: The surface and the solver that sets it, from `redris.solvers`.
+        system: Sizes, powers, carrier and numerology.
+        mobility: How the users move.
+        channel: How the links follow from their positions.
+        policy: When the surface is reconfigured.
+        csi: What the base station learns of the links before a solve, and at what cost.
+        precoder: The base station's precoder, and how often it is refreshed.
+        control: The solver's latency, and the link that carries a setting to the surface.
+        rate: How rates are defined, capped and averaged.
+        log: What a run shows and stores beside its results.
+        duration_s: The measured time, which follows `warmup_s`. None means 2 s, or what an input
+            file holds.
+        warmup_s: Simulated first, and left out of the results.
+        replicas: Independent worlds, or drops in a snapshot. Intervals are taken over them.
+        seed: Keys every random draw. Jobs with one seed meet the same worlds.
+        device: The torch device of the solvers and the slot scoring, such as "cpu" or "cuda".
+        precision: "single" or "double", of the same. Phases and positions are always double.
+        threads: The threads that torch and BLAS may use.
+        memory_budget_mb: For the whole process. Batches are cut to fit, and a job that cannot fit
+            is refused.
+        input: The channel file that "solve" reads.
+        output: The file that "solve" or "inspect" writes. None puts it in the run's folder.
+
+    Example:
+        >>> from redris.sim import Config, Periodic, System
+        >>> from redris.solvers import Reflective
+        >>> config = Config(scheme=Reflective(), system=System(users=2), policy=Periodic())
+        >>> config.system.users, config.policy.period_ms
+        (2, 100.0)
     """
 
     task: Literal["simulate", "snapshot", "solve", "inspect"] = "simulate"
@@ -49,3 +87,17 @@ class Config:
     output: str | Path | None = None
     # The `name` that a YAML file gave to a class, by the class's import path.
     _names: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_names(cls, value: object, info: ValidationInfo) -> object:
+        """The command line chooses a group's option by name, so users try that here too."""
+        key = str(info.field_name)
+        base = Config.__annotations__.get(key)
+        if isinstance(base, type) and base.__module__ != "builtins":
+            if isinstance(value, str):
+                raise SettingError(key, value, python_form(key, value, base))
+            if isinstance(value, type):
+                remedy = f"give an object, not a class: {key}={value.__name__}()"
+                raise SettingError(key, value.__name__, remedy)
+        return value

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..base.errors import USER_ERRORS, InputError
 from ..config.build import to_tree
+from ..config.devices import check_device
 from ..config.run import Config
 from ..config.unused import unused_notes
 from ..results import store
@@ -145,6 +146,7 @@ def _add_lacking_files(
 
 
 def _run_task(config: Config, folder: Path, identity: Identity, keys: Sequence[str]) -> Outcome:
+    check_device(config)
     run = _task(config)
     with _threads(config.threads):
         outcome = run(config, folder)

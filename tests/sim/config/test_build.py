@@ -78,10 +78,9 @@ def test_static_tasks_have_the_papers_defaults():
         ("duration_s=inf", "duration_s=inf: "),
         ("duration_s=0.0001", "duration_s=0.0001: shorter than one slot"),
         ("replicas=0", "replicas=0: "),
-        ("replicas=10000000", "memory_budget_mb=2000.0: "),
+        ("replicas=100000", "memory_budget_mb=2000.0: "),
         ("task=simulat", "task=simulat: "),
         ("task=solve", "input=null: "),
-        ("device=cuda:99", "device=cuda:99: not usable"),
         ("system.ports=16777216", "memory_budget_mb=2000.0: "),
     ],
 )
