@@ -38,7 +38,9 @@ def _draw_map(axes: Axes, replay: Replay, title: str) -> Floats:
     tracks = replay.tracks
     kept = np.arange(len(tracks.time_s)) % -(-len(tracks.time_s) // _MOST_POINTS) == 0
     kept[tracks.offsets[:-1]] = kept[tracks.offsets[1:] - 1] = True
-    breaks = np.flatnonzero(np.diff(tracks.node[kept])) + 1
+    kept[tracks.gaps] = kept[tracks.gaps + 1] = True
+    # The line is broken after every waypoint from which its node travels no further.
+    breaks = np.flatnonzero(~np.isin(np.flatnonzero(kept), tracks.legs)) + 1
     lines = np.insert(tracks.position_m[kept, :2], breaks, np.nan, axis=0)
     axes.plot(*lines.T, color=_GREY, linewidth=0.5, alpha=0.7, label="track")
     served = [np.empty((0, 2))]

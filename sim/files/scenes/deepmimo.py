@@ -4,24 +4,16 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from ...base.angles import phasor
 from ...base.errors import InputError
 from ...base.ndarrays import Floats
 from ...base.system import SPEED_OF_LIGHT_MPS
-from ..arrays import Array, read_arrays, require_finite
 from ..safe_io import check_output, stamp
-from .path_file import Scene, TracedPaths, write_scene
-
-Point = tuple[int, int]
-
-_FIELDS = ("power", "phase", "delay", "aod_el", "aod_az", "aoa_el", "aoa_az")
-_POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(npz|mat)")
-_SAME_PLACE_M = 0.01
+from .deepmimo_scene import DeepmimoScene, Point
+from .path_file import SAME_PLACE_M, Scene, TracedPaths, check_apart, write_scene
 
 
 def import_deepmimo(
@@ -49,7 +41,8 @@ def import_deepmimo(
     bs, surface, *users = points = [_point(point) for point in (bs, surface, *users)]
     if not users or len(set(points)) < len(points):
         raise InputError("bs, surface and one or more users must all be different points")
-    frequency_hz, tracer, count = _parameters(root)
+    folders, frequency_hz, tracer = _survey(root)
+    count, aodt = len(folders), bool(re.search("aodt|aerial", tracer, re.IGNORECASE))
     if phase_includes_carrier is None and "sionna" not in tracer.lower():
         raise InputError(
             f"{root} comes from {tracer!r}; pass phase_includes_carrier=True or False. It is True "
@@ -60,13 +53,15 @@ def import_deepmimo(
     carrier_hz = frequency_hz if phase_includes_carrier else 0.0
     near: list[TracedPaths] = []
     direct, places = [], []
-    for subfolder in _scene_folders(root, count):
-        files = _Snapshot(subfolder, carrier_hz)
+    for subfolder in folders:
+        files = DeepmimoScene(subfolder, carrier_hz, aodt=aodt)
         places.append([files.position(point) for point in points])
-        if np.abs(np.subtract(places[-1], places[0]))[:2].max() > _SAME_PLACE_M:
+        if np.abs(np.subtract(places[-1], places[0]))[:2].max() > SAME_PLACE_M:
             raise InputError(f"{subfolder}: the base station or the surface has moved; fix both")
         if not near:
+            check_apart(str(subfolder), *places[0][:2])
             feed = files.link(bs, surface)
+        _check_users_apart(subfolder, points, np.array(places[-1]))
         near.append(TracedPaths.stack([files.link(surface, user) for user in users]))
         if direct_link:
             hint = " Pass direct_link=False to block the direct link."
@@ -90,89 +85,15 @@ def import_deepmimo(
     return write_scene(output, scene)
 
 
-class _Snapshot:
-    """One scene's files: a field each, for each transmitter and set of receivers."""
-
-    def __init__(self, folder: Path, carrier_hz: float) -> None:
-        self._folder, self._carrier_hz = folder, carrier_hz
-        names = (_POWER_FILE.fullmatch(file.name) for file in sorted(folder.iterdir()))
-        self._traced = {
-            ((int(name[1]), int(name[2])), int(name[3])): name[0].removeprefix("power")
-            for name in names
-            if name
-        }
-        if not self._traced:
-            raise InputError(f"{folder}: no files such as power_t000_tx000_r001.npz (or .mat)")
-        self._load = cache(self._read)
-
-    def position(self, point: Point) -> Floats:
-        for (transmitter, receivers), ending in self._traced.items():
-            if transmitter == point:
-                return np.asarray(self._load("tx_pos", ending)[0])
-            if receivers == point[0] and point[1] < len(grid := self._load("rx_pos", ending)):
-                return np.asarray(grid[point[1]])
-        raise InputError(f"{self._folder}: there is no point {point}. {self._contents()}")
-
-    def link(self, source: Point, target: Point, hint: str = "") -> TracedPaths:
-        if link := self._traced_between(source, target):
-            return link
-        if back := self._traced_between(target, source):
-            return replace(
-                back, theta_t=back.theta_r, phi_t=back.phi_r, theta_r=back.theta_t, phi_r=back.phi_t
-            )
-        message = f"nothing was traced between {source} and {target}. {self._contents()}{hint}"
-        raise InputError(f"{self._folder}: {message}")
-
-    def _traced_between(self, source: Point, target: Point) -> TracedPaths | None:
-        start, end = self.position(source), self.position(target)
-        for ending in self._traced.values():
-            if np.linalg.norm(self._load("tx_pos", ending)[0] - start) < _SAME_PLACE_M:
-                distances = np.linalg.norm(self._load("rx_pos", ending) - end, axis=1)
-                if distances.min() < _SAME_PLACE_M:
-                    return self._paths(ending, int(distances.argmin()))
-        return None
-
-    def _paths(self, ending: str, receiver: int) -> TracedPaths:
-        shape = len(self._load("rx_pos", ending)), self._load("power", ending).shape[-1]
-        rows = {}
-        for field in _FIELDS:
-            values, file = self._load(field, ending), self._folder / f"{field}{ending}"
-            if values.shape != shape:
-                wanted = f"[receiver, path] = {list(shape)}, with single antennas"
-                raise InputError(f"{file}: {field} has shape {list(values.shape)}, not {wanted}")
-            rows[field] = values[receiver].astype(float)
-            require_finite(file, f"{field}[{receiver}]", rows[field], np.isfinite(rows["power"]))
-        valid = np.isfinite(rows["power"])
-        power_db, phase_deg, delay_s, *angles_deg = (np.where(valid, r, 0) for r in rows.values())
-        theta_t, phi_t, theta_r, phi_r = np.radians(angles_deg)
-        turns = phase_deg / 360 + self._carrier_hz * delay_s
-        return TracedPaths(
-            a=valid * 10 ** (power_db / 20) * phasor(turns),
-            tau=delay_s,
-            theta_t=theta_t,
-            phi_t=phi_t,
-            theta_r=theta_r,
-            phi_r=phi_r,
-            doppler=np.zeros(shape[1]),
-            valid=valid,
+def _check_users_apart(folder: Path, points: list[Point], places: Floats) -> None:
+    """`points` and `places` hold the base station, the surface and then the users."""
+    distances_m = np.linalg.norm(places[2:, None] - places[:2], axis=-1)
+    for user, end in np.argwhere(distances_m < SAME_PLACE_M):
+        raise InputError(
+            f"{folder}: the user {points[2 + user]} is in the same place as the "
+            f"{('base station', 'surface')[end]}. DeepMIMO may list the transmitters first among "
+            "the receivers; choose a later index"
         )
-
-    def _read(self, field: str, ending: str) -> Array:
-        file = self._folder / f"{field}{ending}"
-        values = np.atleast_2d(read_arrays(file, [field])[field])
-        if not field.endswith("_pos"):
-            return values
-        if values.shape[1:] != (3,) or not len(values):
-            raise InputError(f"{file}: {field} has shape {list(values.shape)}, not [point, 3]")
-        require_finite(file, field, values)
-        return values.astype(float)
-
-    def _contents(self) -> str:
-        pairs = [
-            f"{transmitter} to ({receivers}, 0..{len(self._load('rx_pos', ending)) - 1})"
-            for (transmitter, receivers), ending in list(self._traced.items())[:12]
-        ]
-        return f"The scenario traces {', '.join(pairs)}."
 
 
 def _point(point: Sequence[int]) -> Point:
@@ -182,28 +103,48 @@ def _point(point: Sequence[int]) -> Point:
     return int(numbers[0]), int(numbers[1])
 
 
-def _parameters(root: Path) -> tuple[float, str, int]:
-    file = stamp(root / "params.json").path
+def _scene_folders(root: Path) -> list[Path]:
+    """Return a static scenario's own folder, or a dynamic one's subfolders in order."""
+    if not root.is_dir():
+        raise InputError(f"{root}: not a folder; name the scenario's folder, unpacked")
+    if any(root.glob("power_t*")):
+        return [root]
+    if folders := {file.parent for file in root.glob("*/power_t*")}:
+        # Padding the numbers puts scene_2 before scene_10.
+        return sorted(folders, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name))
+    if any(root.glob("*params.mat")) or any(root.glob("*BS*.mat")):
+        raise InputError(
+            f"{root}: this is DeepMIMO's older format (v3 or before), and only v4 is read; get "
+            "the scenario's v4 version, which has a params.json"
+        )
+    raise InputError(f"{root}: no files such as power_t000_tx000_r001.npz (or .mat)")
+
+
+def _parameters(folder: Path) -> tuple[float, str, int]:
+    """Return the carrier in Hz, the ray tracer's name and the number of scenes."""
+    file = stamp(folder / "params.json").path
     try:
         parameters = json.loads(file.read_bytes())
         tracing = parameters["rt_params"]
         count = int(parameters.get("scene", {}).get("num_scenes", 1))
-        return float(tracing["frequency"]), str(tracing["raytracer_name"]), max(count, 1)
+        return float(tracing["frequency"]), str(tracing["raytracer_name"]), count
     except KeyError as error:
         raise InputError(f"{file}: no key {error}; is this a DeepMIMO v4 scenario?") from None
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{file}: truncated or damaged ({error})") from None
 
 
-def _scene_folders(root: Path, count: int) -> list[Path]:
-    if count == 1:
-        return [root]
-    folders = [path for path in root.iterdir() if path.is_dir() and any(path.glob("power_t*"))]
-    if len(folders) < count:
+def _survey(root: Path) -> tuple[list[Path], float, str]:
+    """Return the scenes' folders, the carrier in Hz and the ray tracer's name."""
+    folders = _scene_folders(root)
+    # A dynamic scenario keeps its parameters at the root, or in each scene.
+    holders = [root] if (root / "params.json").exists() else folders
+    (frequency_hz, tracer, count), *others = map(_parameters, holders)
+    if any(other[:2] != (frequency_hz, tracer) for other in others):
+        raise InputError(f"{root}: its folders differ in carrier or ray tracer; name one of them")
+    if folders != [root] and len(folders) < count:
         raise InputError(f"{root}: params.json has {count} scenes, but {len(folders)} are here")
-    # scene_2 comes before scene_10.
-    folders.sort(key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path.name))
-    return folders[:count]
+    return folders[:count] if count > 1 else folders, frequency_hz, tracer
 
 
 def _with_doppler(link: TracedPaths, velocity_mps: Floats, frequency_hz: float) -> TracedPaths:

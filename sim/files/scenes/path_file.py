@@ -16,6 +16,7 @@ from ..safe_io import Stamp, check_output, stamp
 FORMAT_VERSION = 1
 LINKS = {"bs_ris": (), "ris_user": ("time", "user"), "bs_user": ("time", "user")}
 ORIENTATION = ("ris_azimuth_deg", "ris_tilt_deg", "bs_azimuth_deg", "bs_tilt_deg")
+SAME_PLACE_M = 0.01
 
 _SCENE = {
     "frequency_hz": (),
@@ -99,7 +100,7 @@ class Scene:
 
 def read_scene(path: Path) -> Scene:
     """Read and check a path file, once for each version of it. Padding comes back as zeros."""
-    if (path.expanduser() / "params.json").is_file():
+    if any(any(path.expanduser().glob(name)) for name in ("params.*", "*/params.json")):
         raise InputError(f"{path}: a DeepMIMO folder; convert it with redris.sim.import_deepmimo")
     return _read(stamp(path))
 
@@ -114,6 +115,15 @@ def write_scene(path: Path | str, scene: Scene) -> Path:
     _checked(f"{target} (not written)", arrays)
     write_arrays(target, arrays | {"format_version": np.asarray(FORMAT_VERSION)}, "npz")
     return target
+
+
+def check_apart(where: str, bs_pos: Floats, ris_pos: Floats) -> None:
+    """Refuse a base station at the surface: neither would have a direction to the other."""
+    if np.linalg.norm(bs_pos - ris_pos) < SAME_PLACE_M:
+        raise InputError(
+            f"{where}: the base station and the surface are in one place, "
+            f"{bs_pos.round(2).tolist()} m (bs_pos and ris_pos); give each its own position"
+        )
 
 
 @lru_cache(maxsize=2)
@@ -155,12 +165,14 @@ def _checked(where: str, arrays: dict[str, Array]) -> Scene:
     if len(back := np.flatnonzero(np.diff(time_s) <= 0)):
         pair = f"time_s[{back[0] + 1}] is {time_s[back[0] + 1]:g}, after {time_s[back[0]]:g}"
         raise InputError(f"{where}: {pair}; the snapshots must be in rising order of time")
+    bs_pos, ris_pos = arrays["bs_pos"].astype(float), arrays["ris_pos"].astype(float)
+    check_apart(where, bs_pos, ris_pos)
     bs_ris, ris_user, bs_user = (_checked_link(where, link, arrays) for link in LINKS)
     return Scene(
         frequency_hz=frequency_hz,
         time_s=time_s,
-        bs_pos=arrays["bs_pos"].astype(float),
-        ris_pos=arrays["ris_pos"].astype(float),
+        bs_pos=bs_pos,
+        ris_pos=ris_pos,
         user_pos=arrays["user_pos"].astype(float),
         bs_ris=bs_ris,
         ris_user=ris_user,

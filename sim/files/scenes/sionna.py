@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...base.errors import InputError
 from ...base.ndarrays import Floats
 from ..safe_io import check_output
-from .path_file import Scene, TracedPaths, write_scene
+from .path_file import Scene, TracedPaths, check_apart, write_scene
 
 _PER_PATH = ("tau", "theta_t", "phi_t", "theta_r", "phi_r", "doppler", "valid")
 _SAME_PLACE_M = 1.0
@@ -36,6 +36,7 @@ def write_sionna_paths(
     feed, bs_pos, receivers = _convert("bs_ris", bs_ris)
     if len(receivers) != 1:
         raise InputError(f"bs_ris has {len(receivers)} receivers; trace it to the surface alone")
+    check_apart("bs_ris", bs_pos, receivers[0])
     times = np.atleast_1d(np.asarray(time_s, float))
     near, user_pos = _snapshots("ris_user", ris_user, len(times), receivers[0])
     direct, direct_pos = _snapshots("bs_user", bs_user, len(times), bs_pos)
@@ -79,7 +80,15 @@ def _snapshots(
 
 def _convert(name: str, paths: Any) -> tuple[TracedPaths, Floats, Floats]:
     """Return the paths [receiver, path], the transmitter [3] and the receivers [receiver, 3]."""
-    real, imaginary = (np.array(part) for part in paths.a)
+    parts = [np.array(part) for part in getattr(paths, "a", ())]
+    if parts and (np.iscomplexobj(parts[0]) or parts[0].ndim == 6):
+        raise InputError(
+            f"{name} is in the older format of Sionna 0.x, with one complex tensor in `a`; trace "
+            "with sionna-rt 1.0 or later, or write a path file as docs/inputs.md describes"
+        )
+    if [part.ndim for part in parts] != [5, 5]:
+        raise InputError(f"{name} is a {type(paths).__name__}; pass what PathSolver returns")
+    real, imaginary = parts
     receivers, receive_antennas, transmitters, transmit_antennas, count = real.shape
     if transmitters != 1:
         raise InputError(f"{name} has {transmitters} transmitters; trace one at a time")

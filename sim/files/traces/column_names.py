@@ -67,6 +67,12 @@ def meaning(name: str) -> Meaning:
     return Meaning(None, None)
 
 
+def is_box_size(name: str, header: list[str]) -> bool:
+    """Whether a column is a height beside a width or a length, and so no coordinate."""
+    sizes = {"width", "length", "depth"}
+    return "height" in words(name) and any(sizes.intersection(words(cell)) for cell in header)
+
+
 def unit_of(name: str, role: str) -> str | None:
     """Return the unit in the name of a column that serves as `role`, whatever else it says."""
     parts = words(name)

@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from statistics import mode
 from typing import TYPE_CHECKING
 
 from ...base.errors import InputError
-from .column_names import meaning, words
+from .column_names import is_box_size, meaning, words
 from .number_rows import BY_POSITION
-from .source import Columns
-from .text import UNDECODED, Text, quoted
+from .source import Columns, positions_of
+from .text import Text, quoted
 from .values import is_number
 from .xml_formats import SUMO_KINDS
 
@@ -19,12 +20,16 @@ if TYPE_CHECKING:
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _TITLE_LINES = 200
+_SUMO_ATTRIBUTES = ("id", "x", "y", "z", "speed", "lane", "edge")
 _BY_NAME = "mobility.time_column=NAME, and likewise id_column, x_column and y_column"
 
 
 @dataclass(frozen=True)
 class Header:
-    """Data starts after `line`. `groups` maps roles to columns, for each kind of SUMO node."""
+    """Data starts after `line`, which holds the names if the table is `named`.
+
+    `groups` maps roles to columns, for each kind of SUMO node or, under "", for a plain table.
+    """
 
     line: int
     separator: str
@@ -32,6 +37,7 @@ class Header:
     time: int
     groups: dict[str, dict[str, int]]
     date: int | None = None
+    named: bool = True
 
     @property
     def sumo(self) -> bool:
@@ -47,8 +53,8 @@ def split_rows(lines: Iterable[str], separator: str) -> "Reader":
 def find_header(text: Text, head: list[str], columns: Columns, *, frames: bool) -> Header | None:
     """Return the first row that names both coordinates. `frames` prefers frames to a time."""
     for line, separator, cells in _candidates(head):
-        if columns.positions:
-            header = _by_position(line, separator, cells, columns.positions)
+        if at := positions_of(columns):
+            header = _by_position(head, line, separator, cells, at)
         else:
             header = _by_name(text, line, separator, cells, columns, frames)
         if header:
@@ -61,33 +67,52 @@ def no_header(text: Text, head: list[str], columns: Columns) -> InputError:
     rows = [row for row in _candidates(head) if len(row[2]) > 1]
     rows = [row for row in rows if row[1] != " "] or rows
     if not rows or head[0].lstrip().startswith(("{", "[")):
-        formats = "SUMO FCD, ns-2, BonnMotion, ETH/UCY, GPX or a CSV table"
+        formats = "SUMO FCD, ns-2, ns-3, BonnMotion, ETH/UCY, GPX or a CSV table"
         first = next(line for line in head if line.strip())
         return InputError(f"{text.path}: not {formats}; it starts with {quoted(first)}")
     widest = max(len(cells) for _, _, cells in rows[:20])
     line, _, cells = min((row for row in rows if len(row[2]) >= widest / 2 + 1), default=rows[0])
     cells = [cell for cell in cells if cell]
-    if columns.positions:
-        return text.error(line, f"no row has numbers in the columns {columns.given}")
-    if sum(map(is_number, cells)) > len(cells) / 2:
+    if positions_of(columns):
+        return text.error(line, f"no row has numbers in the columns {columns}")
+    if sum(is_number(cell) or is_number(cell[:2]) for cell in cells) > len(cells) / 2:
         return text.error(line, f"the table has no header row; {BY_POSITION}")
-    across = [cell for cell in cells if "x" in words(re.sub(r"\d", " ", cell))]
-    if len(across) > 1 and not columns.given:
-        return text.error(
-            line,
-            f"this is a wide table, with columns for several nodes in one row ({_list(across)}); "
-            "write one row for each node and time, or use the original XML",
-        )
-    wanted = [str(columns.given.get(role, role)) for role in "xy"]
+    if (pairs := _coordinate_pairs(cells)) and not {"x", "y"} & columns.keys():
+        return text.error(line, _which_pair(cells, pairs))
+    wanted = [str(columns.get(role, role)) for role in "xy"]
     remedy = f"name the columns with {_BY_NAME}"
-    if any(UNDECODED in cell for cell in cells):
-        remedy = f"set mobility.encoding, since some do not decode, and {remedy}"
+    if text.guessed_encoding:
+        remedy = f"set mobility.encoding, if these are misspelt, and {remedy}"
     message = f"no columns {_list(wanted)} (or lon, lat) among {_list(cells)}"
     return text.error(line, f"{message}; {remedy}")
 
 
+def _coordinate_pairs(cells: list[str]) -> list[tuple[str, str]]:
+    """Return the columns whose names differ only in x for y, such as Local_X and Local_Y."""
+    parts = {tuple(words(re.sub(r"(\d+)", r" \1 ", cell))): cell for cell in cells}
+    twins = {
+        x: tuple("y" if w == "x" else w for w in key) for key, x in parts.items() if "x" in key
+    }
+    return [(x, parts[key]) for x, key in twins.items() if key in parts]
+
+
+def _which_pair(cells: list[str], pairs: list[tuple[str, str]]) -> str:
+    across = [x for x, _ in pairs]
+    has_id = any(meaning(cell).role == "id" and "/" not in cell for cell in cells)
+    if len(pairs) > 1 and not has_id and re.search(r"\d", "".join(across)):
+        return (
+            f"this is a wide table, with columns for several nodes in one row ({_list(across)}); "
+            "write one row for each node and time, or use the original XML"
+        )
+    keys = [f"mobility.x_column={quoted(x)} mobility.y_column={quoted(y)}" for x, y in pairs[:4]]
+    return (
+        "no columns 'x', 'y' (or lon, lat). Which pair of coordinates is the position? Set "
+        f"{', or '.join(keys)}; and mobility.scale, unless they are in metres or name their unit"
+    )
+
+
 def _candidates(head: list[str]) -> Iterator[tuple[int, str, list[str]]]:
-    """Yield rows split each way, with spaces last: any title splits at spaces."""
+    """Yield the first rows, split each way. Spaces come last, since even a title has them."""
     lines = head[:_TITLE_LINES]
     for separators in (_SEPARATORS[:-1], " "):
         for index, line in enumerate(lines):
@@ -101,20 +126,36 @@ def _candidates(head: list[str]) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    try:
-        cells = [cell.strip() for cell in next(split_rows([line], separator), [])]
-    except csv.Error:
-        return []
+    cells = [cell.strip() for cell in _split(line, separator)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _by_position(line: int, separator: str, cells: list[str], at: dict[str, int]) -> Header | None:
-    if len(cells) <= max(at.values()) or not any(is_number(cells[at[role]]) for role in "xy"):
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(split_rows([line], separator), [])
+    except csv.Error:
+        return []
+
+
+def _by_position(
+    head: list[str], line: int, separator: str, cells: list[str], at: dict[str, int]
+) -> Header | None:
+    """Data starts at the first row that has a coordinate and as many cells as most such rows."""
+
+    def has_coordinate(row: list[str]) -> bool:
+        return len(row) > max(at.values()) and any(is_number(row[at[role]]) for role in "xy")
+
+    if not has_coordinate(cells):
+        return None
+    below = (_split(row, separator) for row in head[line : line + _TITLE_LINES])
+    widths = [len(row) for row in below if has_coordinate(row)]
+    if len(widths) > 1 and len(_split(head[line - 1], separator)) != mode(widths):
         return None
     names = [f"column {index + 1}" for index in range(len(cells))]
-    return Header(line - 1, separator, names, at["time"], {"": at})
+    group = {role: index for role, index in at.items() if role not in ("time", "date")}
+    return Header(line - 1, separator, names, at["time"], {"": group}, at.get("date"), named=False)
 
 
 def _by_name(
@@ -124,10 +165,11 @@ def _by_name(
         return None
     found: dict[str, list[int]] = {}
     for index, cell in enumerate(cells):
-        found.setdefault(meaning(cell).role or "other", []).append(index)
+        role = "size" if is_box_size(cell, cells) else meaning(cell).role
+        found.setdefault(role or "other", []).append(index)
 
     def matches(role: str, *fallbacks: str) -> list[int]:
-        if (name := columns.given.get(role)) is None:
+        if (name := columns.get(role)) is None:
             return next((found[key] for key in fallbacks or (role,) if key in found), [])
         exact = [index for index, cell in enumerate(cells) if cell == name]
         return exact or [i for i, cell in enumerate(cells) if words(cell) == words(str(name))]
@@ -138,12 +180,12 @@ def _by_name(
         if len(indices) > 1:
             message = f"any of {_list([cells[i] for i in indices])} could be the {role} column"
             raise text.error(line, f"{message}; {remedy}")
-        if not indices and (required or columns.given.get(role, "none") != "none"):
-            wanted = quoted(str(columns.given[role])) if role in columns.given else role
+        if not indices and (required or columns.get(role, "none") != "none"):
+            wanted = quoted(str(columns[role])) if role in columns else role
             raise text.error(line, f"no {wanted} column among {_list(cells)}; {remedy}")
         return indices[0] if indices else None
 
-    groups = {} if {"x", "y"} & columns.given.keys() else _sumo_groups(cells)
+    groups = {} if {"x", "y"} & columns.keys() else _sumo_groups(cells)
     planar = bool(matches("x") and matches("y"))
     if not (groups or planar or (matches("x", "lon") and matches("y", "lat"))):
         return None
@@ -151,6 +193,7 @@ def _by_name(
     time = pick("time", *clocks, required=True)
     assert time is not None
     date = next((index for index in found.get("date", []) if index != time), None)
+    date = pick("date") if "date" in columns else date
     header = Header(line, separator, cells, time, groups, date)
     if groups:
         return header
@@ -162,8 +205,8 @@ def _by_name(
         "speed": found.get("speed", [None])[0],
     }
     group = {role: index for role, index in roles.items() if index is not None}
-    unknown = [cells[i] for i in found.get("other", []) if i not in (time, *group.values())]
-    if "id" not in group and "id" not in columns.given and any(unknown):
+    unknown = [cells[i] for i in found.get("other", []) if i not in (time, date, *group.values())]
+    if "id" not in group and "id" not in columns and any(unknown):
         raise text.error(
             line,
             f"no id column; if it is among {_list(unknown)}, set mobility.id_column=NAME, and "
@@ -177,7 +220,7 @@ def _sumo_groups(cells: list[str]) -> dict[str, dict[str, int]]:
     groups: dict[str, dict[str, int]] = {}
     for index, cell in enumerate(cells):
         match words(cell):
-            case [kind, "id" | "x" | "y" | "z" | "speed" as role] if kind in SUMO_KINDS:
+            case [kind, role] if kind in SUMO_KINDS and role in _SUMO_ATTRIBUTES:
                 if "/" not in cell:  # Flattened XML has slots, such as vehicle/0/_x.
                     groups.setdefault(kind, {})[role] = index
     return {kind: group for kind, group in groups.items() if {"id", "x", "y"} <= group.keys()}

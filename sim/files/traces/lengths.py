@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from ...base.errors import InputError
 from ...base.ndarrays import Floats
-from .samples import LINE, SPEED, PositionSamples
+from .samples import PositionSamples
 from .source import Source
+from .timeline import LINE, SPEED
 from .tracks import Tracks
 
 # WGS 84
@@ -68,7 +69,7 @@ def _on_globe(degrees: Floats) -> NDArray[np.bool_]:
 
 
 def _is_in_degrees(tracks: Tracks, rows: Floats, samples: PositionSamples, source: Source) -> bool:
-    """SUMO calls degrees x and y too. Only evidence in the file settles that; else we ask."""
+    """Decide whether x and y are degrees, as SUMO's can be. Ask if the file leaves it open."""
     if source.coordinates:
         return source.coordinates == "degrees"
     if samples.degrees is not None:

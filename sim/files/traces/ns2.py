@@ -31,7 +31,7 @@ def is_ns2(head: list[str]) -> bool:
 
 def read_ns2(text: Text) -> PositionSamples:
     samples = PositionSamples(text, "ns-2")
-    samples.degrees = False
+    samples.degrees, samples.lists_waypoints = False, True
     commands = _read_commands(text)
     walkers = []
     for name, flat in commands.items():
@@ -113,7 +113,8 @@ class _Walker:
         previous, self._previous = self._previous, (time, action, self._line, arguments)
         if previous is None or previous[:2] != (time, action) or previous[3] == arguments:
             return
-        if action != _GO or previous[3][2] > 0:  # A pause of no length is no conflict.
+        # A setdest at speed 0 only stops the node, so another may follow at the same time.
+        if action != _GO or previous[3][2] > 0:
             message = f"conflicts with line {previous[2]}, for the same node and time; remove one"
             raise self._samples.text.error(self._line, f"this command {message}")
 

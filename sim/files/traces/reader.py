@@ -12,6 +12,7 @@ from ..safe_io import Stamp, stamp
 from .header import find_header, no_header
 from .lengths import in_metres
 from .ns2 import JUMP_S, is_ns2, read_ns2
+from .ns3 import is_ns3, read_ns3
 from .number_rows import PEDESTRIANS, is_number_rows, read_number_rows
 from .samples import PositionSamples
 from .source import Source, columns_of
@@ -31,11 +32,6 @@ def read_tracks(source: Source) -> Tracks:
     return _read(stamp(source.path), reading)
 
 
-def lists_waypoints(tracks: Tracks) -> bool:
-    """Whether the format lists turning points, and its nodes stay for the whole scenario."""
-    return tracks.format.startswith(("ns-2", "BonnMotion"))
-
-
 @lru_cache(maxsize=2)
 def _read(file: Stamp, source: Source) -> Tracks:
     text = Text(file.path, source.encoding)
@@ -44,14 +40,19 @@ def _read(file: Stamp, source: Source) -> Tracks:
         remedy = f"{file.path} is {samples.format}, whose times are not frames; leave it null"
         raise SettingError("fps", source.fps, remedy)
     tracks = in_metres(*samples.finish(), samples, source)
-    if lists_waypoints(tracks):
+    if tracks.lists_waypoints:
         if not np.ptp(tracks.time_s):
             samples.notes.append(f"Nobody moves, so the scene is held for {STILL_SCENE_S:g} s.")
         tracks = _held_throughout(tracks)
     if not len(tracks.legs):
         raise InputError(
-            f"{file.path}: no node has samples at two different times, so there is nothing to "
+            f"{file.path}: no node is present from one time to the next, so there is nothing to "
             "replay; check the id and time columns"
+        )
+    if text.guessed_encoding:
+        samples.notes.append(
+            f"Some text is not {source.encoding or 'UTF-8'}, and is read as cp1252. That affects "
+            "only the spelling of names; mobility.encoding sets another code page."
         )
     if text.unterminated_line:
         samples.notes.append(
@@ -67,13 +68,15 @@ def _parse(text: Text, source: Source) -> PositionSamples:
     if first is None:
         raise InputError(f"{text.path}: the file is empty")
     columns = columns_of(source)
-    chosen = source.format or ("csv" if columns.given else None)
+    chosen = source.format or ("csv" if columns else None)
     if chosen in ("sumo_fcd", "gpx", None) and first.startswith("<"):
         return read_xml(text)
     if chosen == "gpx":
         raise InputError(f"{text.path}: not GPX; it starts with {quoted(first)}")
     if chosen == "ns2" or (chosen is None and is_ns2(head)):
         return read_ns2(text)
+    if chosen == "ns3" or (chosen is None and is_ns3(head)):
+        return read_ns3(text)
     if chosen not in ("csv", "sumo_fcd", None):
         return read_number_rows(text, source)
     if header := find_header(text, head, columns, frames=source.fps is not None):
@@ -117,6 +120,13 @@ def _doubts(tracks: Tracks) -> Iterator[str]:
             f"Warning: {len(leaps)} step(s) have an implausible speed, up to "
             f"{tracks.leg_speeds_mps[worst]:.0f} m/s (node {quoted(tracks.names[tracks.node[row]])}"
             f" at {seconds(tracks.time_s[row])} s). Look for a stray sample or a reused id."
+        )
+    if len(tracks.gaps):
+        row = tracks.gaps[0]
+        yield (
+            f"The file shows {len(tracks.gaps)} spell(s) in which a node is absent and then "
+            f"returns, such as {quoted(tracks.names[tracks.node[row]])} from "
+            f"{seconds(tracks.time_s[row])} to {seconds(tracks.time_s[row + 1])} s."
         )
     if len(lone := np.flatnonzero(np.diff(tracks.offsets) == 1)):
         example = quoted(tracks.names[lone[0]])

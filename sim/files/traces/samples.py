@@ -10,15 +10,23 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.ndarrays import Floats
-from .text import UNDECODED, Text, quoted
-from .tracks import Tracks, ZMeaning, seconds
+from .text import Text, quoted
+from .timeline import LINE, NODE, TIME, Repeats, X, Z, find_gaps, pass_midnight, without_repeats
+from .tracks import Tracks, ZMeaning
 from .values import TimeParser
-
-NODE, LINE, TIME, X, Y, Z, SPEED = range(7)
 
 
 class PositionSamples:
-    """A reader adds samples and sets what its format says about their units."""
+    """A reader adds samples, and sets what its format says about them.
+
+    A sample whose x is NaN says that its node is absent at that time.
+
+    Attributes:
+        degrees: Whether x and y are longitude and latitude, or None if the format does not say.
+        claims_degrees: A header says that they are, which holds unless the numbers disagree.
+        typed_names: People may have typed the ids, so that slips are looked for.
+        steps: The times at which the file lists every node that is present, as SUMO does.
+    """
 
     def __init__(self, text: Text, format: str) -> None:
         self.text, self.format = text, format
@@ -29,6 +37,9 @@ class PositionSamples:
         self.z_means: ZMeaning = "height"
         self.clock: TimeParser | None = None
         self.typed_names = False
+        self.lists_waypoints = False
+        self.repeats: Repeats = "none"
+        self.steps: set[float] = set()
         self.notes: list[str] = []
         self._rows = array("d")
         self._known: dict[tuple[str, str], int] = {}
@@ -62,25 +73,28 @@ class PositionSamples:
     ) -> None:
         self._rows.extend((node, line, time, x, y, z, speed))
 
-    def add_rows(self, rows: Floats) -> None:
-        """Add many samples, as columns `NODE` to `SPEED`."""
-        self._rows.frombytes(np.ascontiguousarray(rows, dtype=float).tobytes())
-
     def finish(self) -> tuple[Tracks, Floats]:
         """Return tracks in the file's own length unit, and the row behind each waypoint."""
-        if not self._rows:
-            raise InputError(f"{self.text.path}: read as {self.format}, it holds no positions")
         rows = np.frombuffer(self._rows).reshape(-1, 7)
-        names = self._names()
-        order = sorted(range(len(names)), key=lambda index: _natural(names[index]))
-        rows[:, NODE] = np.argsort(order)[rows[:, NODE].astype(np.int64)]
-        rows[:, TIME] /= self.ticks_per_s
-        self._start_dates_at_zero(rows)
-        rows = rows[np.lexsort((rows[:, TIME], rows[:, NODE]))]
         self._rows = array("d")
+        placed = ~np.isnan(rows[:, X])
+        if not placed.any():
+            raise InputError(f"{self.text.path}: read as {self.format}, it holds no positions")
+        names = self._names()
+        seen = np.unique(rows[placed, NODE]).astype(np.int64).tolist()
+        order = sorted(seen, key=lambda index: _natural(names[index]))
+        rank = np.full(len(names), -1)
+        rank[order] = np.arange(len(order))
+        rows[:, NODE] = rank[rows[:, NODE].astype(np.int64)]
+        rows[:, TIME] /= self.ticks_per_s
+        if self.clock and not self.clock.numeric and not self.clock.epoch and not self.steps:
+            pass_midnight(self.text, rows, self.notes)
+        self._start_dates_at_zero(rows)
+        blanks, by_time = rows[~placed], np.lexsort((rows[:, TIME], rows[:, NODE]))
+        rows = rows[by_time[placed[by_time]]]
         lines = [self._first_lines[index] for index in order]
         names = [names[index] for index in order]
-        rows = self._without_repeats(rows, names)
+        rows = without_repeats(self.text, rows, names, self.repeats, self.notes)
         offsets = np.searchsorted(rows[:, NODE], np.arange(len(names) + 1))
         per_node = np.split(rows, offsets[1:-1])
         if self.typed_names:
@@ -93,14 +107,13 @@ class PositionSamples:
             time_s=rows[:, TIME].copy(),
             position_m=rows[:, X : Z + 1].copy(),
             z_means=self.z_means,
+            gaps=find_gaps(rows, blanks, list(self.steps)),
+            lists_waypoints=self.lists_waypoints,
         )
         return tracks, rows
 
     def _tidy(self, name: str, line: int) -> str:
         name = unicodedata.normalize("NFC", name.strip())
-        if UNDECODED in name:
-            remedy = "set mobility.encoding (cp1252, cp1251, gbk, ...) or save the file as UTF-8"
-            raise self.text.error(line, f"the id {quoted(name)} does not decode; {remedy}")
         if not name:
             raise self.text.error(line, "the id is empty; name the node on every sample")
         if any(unicodedata.category(letter) == "Cc" for letter in name):
@@ -120,30 +133,9 @@ class PositionSamples:
         if self.clock and self.clock.epoch:
             earliest_s = float(rows[:, TIME].min())
             rows[:, TIME] = np.round(rows[:, TIME] - earliest_s, 6)
+            self.steps = set(np.round(np.array(list(self.steps)) - earliest_s, 6))
             start = self.clock.epoch + timedelta(seconds=earliest_s)
             self.notes.append(f"Time 0 of the trace is {start.isoformat()}.")
-
-    def _without_repeats(self, rows: Floats, names: list[str]) -> Floats:
-        repeats = np.flatnonzero((np.diff(rows[:, NODE]) == 0) & (np.diff(rows[:, TIME]) == 0))
-        moved = np.abs(rows[repeats + 1, X : Z + 1] - rows[repeats, X : Z + 1]) > 1e-9
-        conflicts = repeats[moved.any(axis=1)]
-        if len(conflicts):
-            index = conflicts[rows[conflicts + 1, LINE].argmin()]
-            first, second = rows[index], rows[index + 1]
-            times = len(np.unique(rows[:, TIME]))
-            remedy = "remove one, or give them different ids or times"
-            if len(names) == 1 and times < len(rows) / 2:
-                remedy = (
-                    f"its {len(rows)} samples have only {times} distinct times, so the time "
-                    "stamps are bogus or too coarse to replay, or several nodes share one id"
-                )
-            raise self.text.error(
-                int(second[LINE]),
-                f"node {quoted(names[int(first[NODE])])} is at {_place(second)} at "
-                f"{seconds(first[TIME])} s, but line {int(first[LINE])} puts it at "
-                f"{_place(first)} at the same time; {remedy}",
-            )
-        return np.delete(rows, repeats + 1, axis=0) if len(repeats) else rows
 
     def _check_typed_names(self, names: list[str], lines: list[int], rows: list[Floats]) -> None:
         """Refuse what is more likely a slip in a spreadsheet than a node of its own."""
@@ -153,7 +145,9 @@ class PositionSamples:
             if folded in ("total", "sum", "average", "mean") and len(rows[index]) == 1:
                 message = f"{quoted(name)} looks like a row of totals; remove it"
                 raise self.text.error(lines[index], message)
-            twin = seen.setdefault(folded, index)
+            # In a guessed code page, two different letters can look like one in both cases.
+            unsure = self.text.guessed_encoding and not name.isascii()
+            twin = seen.setdefault(name if unsure else folded, index)
             if twin != index and not np.isin(rows[index][:, TIME], rows[twin][:, TIME]).any():
                 raise self.text.error(
                     lines[index],
@@ -173,10 +167,6 @@ class PositionSamples:
                 filled.append(int(rows[missing, LINE].min()))
         if filled:
             self.notes.append(f"z is interpolated where it is missing, from line {min(filled)} on.")
-
-
-def _place(row: Floats) -> str:
-    return f"({', '.join(f'{value:.10g}' for value in row[X : Z + 1] if not np.isnan(value))})"
 
 
 def _natural(name: str) -> tuple[list[str], str]:

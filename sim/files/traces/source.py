@@ -1,7 +1,6 @@
 """The settings that say how to read a trace file."""
 
 import codecs
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -9,35 +8,23 @@ from pydantic import PositiveFloat, PositiveInt
 
 from ....solvers.settings import SettingError, settings
 
-Format = Literal["sumo_fcd", "ns2", "bonnmotion", "bonnmotion_3d", "eth_ucy", "gpx", "csv"]
+Format = Literal["sumo_fcd", "ns2", "ns3", "bonnmotion", "bonnmotion_3d", "eth_ucy", "gpx", "csv"]
 Column = PositiveInt | str | None
+# The columns that the user has named or numbered, by role.
+Columns = dict[str, int | str]
 
-_ROLES = ("time", "id", "x", "y", "z")
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The columns that the user has named or numbered, by role."""
-
-    given: dict[str, int | str]
-
-    @property
-    def positions(self) -> dict[str, int]:
-        """Those given by position, counted from 0."""
-        return {role: column - 1 for role, column in self.given.items() if isinstance(column, int)}
+_ROLES = ("time", "date", "id", "x", "y", "z")
 
 
 @settings
 class Source:
-    """A trace file. Whatever is left at None is taken from its content.
-
-    A column is a name, or a position from 1. With `id_column="none"` a table is one node.
-    """
+    """The fields of `Trace` that say how to read its file. `Trace` explains them."""
 
     path: Path | None = None
     format: Format | None = None
     encoding: str | None = None
     time_column: Column = None
+    date_column: Column = None
     id_column: Column = None
     x_column: Column = None
     y_column: Column = None
@@ -53,19 +40,25 @@ class Source:
         if self.scale is not None and self.coordinates == "degrees":
             raise SettingError("scale", self.scale, "degrees take no scale; leave it null")
         columns = columns_of(self)
+        positions = positions_of(columns)
         for role in _ROLES:
-            column = columns.given.get(role)
-            if column not in (None, "none") and list(columns.given.values()).count(column) > 1:
+            column = columns.get(role)
+            if column not in (None, "none") and list(columns.values()).count(column) > 1:
                 raise SettingError(f"{role}_column", column, "another key names this column too")
-            optional = role in ("id", "z") and column in (None, "none")
-            if columns.positions and role not in columns.positions and not optional:
+            optional = role in ("date", "id", "z") and column in (None, "none")
+            if positions and role not in positions and not optional:
                 remedy = "another column is given by position, so give this one's too"
                 raise SettingError(f"{role}_column", column, remedy)
 
 
 def columns_of(source: Source) -> Columns:
     columns = {role: getattr(source, f"{role}_column") for role in _ROLES}
-    return Columns({role: column for role, column in columns.items() if column is not None})
+    return {role: column for role, column in columns.items() if column is not None}
+
+
+def positions_of(columns: Columns) -> dict[str, int]:
+    """Return the columns that are given by position, counted from 0."""
+    return {role: column - 1 for role, column in columns.items() if isinstance(column, int)}
 
 
 def is_encoding(name: str) -> bool:

@@ -2,58 +2,113 @@
 
 import csv
 import math
-from collections.abc import Iterator
-from itertools import islice
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import chain, islice
 
-from .column_names import DEGREES, METRES, PIXELS, TICKS_PER_S, meaning, unit_of
+from ...base.errors import InputError
+from .column_names import DEGREES, METRES, PIXELS, TICKS_PER_S, is_box_size, meaning, unit_of
 from .header import Header, split_rows
 from .samples import PositionSamples
 from .source import Source
 from .text import Text, quoted
-from .values import Numbers, TimeParser
+from .values import DATE, Numbers, TimeParser
 from .xml_formats import optional_number
 
 # No clock in seconds has run this far: it is the year 5138 in Unix time.
 _LATEST_S = 1e11
+# A time in seconds beyond this is a date in Unix time, from the year 2001 on.
+_UNIX_S = 1e9
+_NO_VALUE = ("", "nan", "na", "n/a", "null", "none")
 
 
 def read_table(text: Text, header: Header, source: Source) -> PositionSamples:
-    samples = PositionSamples(text, "SUMO FCD (CSV)" if header.sumo else "CSV")
-    samples.typed_names = not header.sumo
+    sumo = header.sumo
+    samples = PositionSamples(text, "SUMO FCD (CSV)" if sumo else "CSV")
+    samples.typed_names = not sumo
     _read_length_units(samples, header, source)
     numbers = Numbers(text, expect_commas=header.separator == ";")
     clock = samples.clock = TimeParser(text, numbers)
+    rows = _rows(text, header)
+    if first := next(rows, None):
+        header = replace(header, date=_date_column(text, header, source, *first))
+        rows = chain([first], rows)
     read, names, latest = numbers.read, header.names, (0.0, 0)
     groups = [
-        (kind, at["x"], at["y"], at.get("id"), at.get("z"), at.get("speed"))
+        (kind, at["x"], at["y"], *map(at.get, ("id", "z", "speed", "lane", "edge")))
         for kind, at in header.groups.items()
     ]
-    for line, row in _rows(text, header):
-        for kind, x, y, name, z, speed in groups:
+    for line, row in rows:
+        stamp = row[header.time]
+        if header.date is not None and not DATE.match(stamp.strip()):
+            stamp = f"{row[header.date].strip()} {stamp.strip()}"
+        if sumo:
+            samples.steps.add(clock.read(stamp, line))
+        for kind, x, y, name, z, speed, lane, edge in groups:
             # SUMO writes a row for a step with nobody in it, and blanks for other kinds of node.
             if name is not None and not (row[name] or row[x] or row[y]):
                 continue
-            stamp = row[header.time]
-            if header.date is not None and ":" in stamp and "-" not in stamp[:5]:
-                stamp = f"{row[header.date].strip()} {stamp.strip()}"
             time = clock.read(stamp, line)
             if time > latest[0]:
                 latest = time, line
-            samples.add(
-                samples.node("0" if name is None else row[name], line, kind),
-                line,
-                time,
-                read(row[x], line, names[x]),
-                read(row[y], line, names[y]),
-                math.nan if z is None or not row[z].strip() else read(row[z], line, names[z]),
-                math.nan if speed is None else optional_number(row[speed]),
-            )
+            if lane is not None and edge is not None:
+                # SUMO's own CSV has one set of columns. Vehicles are on lanes, persons on edges.
+                kind = "vehicle" if row[lane] else "person" if row[edge] else kind
+            node = samples.node("0" if name is None else row[name], line, kind)
+            try:
+                east, north = read(row[x], line, names[x]), read(row[y], line, names[y])
+            except InputError:
+                if any(row[axis].strip().lower() not in _NO_VALUE for axis in (x, y)):
+                    raise
+                samples.add(node, line, time, math.nan, math.nan)
+                continue
+            up = math.nan if z is None or not row[z].strip() else read(row[z], line, names[z])
+            stated = math.nan if speed is None else optional_number(row[speed])
+            samples.add(node, line, time, east, north, up, stated)
     numbers.finish()
     samples.ticks_per_s = _ticks_per_s(text, header, source, clock)
     if latest[0] / samples.ticks_per_s > _LATEST_S:
         remedy = "set mobility.fps to the ticks in a second (1000 for milliseconds)"
         raise text.error(latest[1], f"the time {latest[0]:.0f} cannot be seconds; {remedy}")
+    if not sumo and (not clock.numeric or latest[0] / samples.ticks_per_s > _UNIX_S):
+        samples.repeats = "isolated"
+    samples.notes += _column_notes(header, source)
     return samples
+
+
+def _date_column(
+    text: Text, header: Header, source: Source, line: int, row: list[str]
+) -> int | None:
+    """A time of day goes with the column that is named for the date, or else the only date."""
+    stamp = row[header.time].strip()
+    if source.date_column == "none":
+        return None
+    if not re.match(r"\d\d?:\d\d", stamp):
+        if source.date_column is None:
+            return None
+        remedy = "mobility.date_column goes with a time of day such as 10:15:30; leave it null"
+        raise text.error(line, f"the time is {quoted(stamp)}, but {remedy}")
+    dates = [index for index, cell in enumerate(row) if DATE.fullmatch(cell.strip())]
+    return dates[0] if header.date is None and len(dates) == 1 else header.date
+
+
+def _column_notes(header: Header, source: Source) -> Iterator[str]:
+    """Name the column behind each role, since a wrong guess changes the movement."""
+    names, roles = header.names, []
+    groups: list[Mapping[str, int | None]] = [{"time": header.time, "date": header.date}]
+    groups += header.groups.values()
+    for role in ("time", "date", "id", "x", "y", "z"):
+        columns = [names[index] for group in groups if (index := group.get(role)) is not None]
+        if columns or role != "date":
+            shown = " and ".join(map(quoted, columns) if header.named else columns)
+            roles.append(f"{role} is {shown}" if columns else f"no {role}")
+    yield f"Columns: {', '.join(roles)} (mobility.time_column and the like set these)."
+    sizes = [name for name in names if is_box_size(name, names) and meaning(name).role == "z"]
+    if sizes and source.z_column is None:
+        yield f"{quoted(sizes[0])} is taken as the size of a box, and not as z."
+    if not header.named and header.line:
+        yield f"The first {header.line} line(s) are skipped, since they do not look like the rest."
 
 
 def _rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:

@@ -16,9 +16,9 @@ from .source import is_encoding
 MAX_BYTES = 2 << 30
 MAX_LINE_CHARACTERS = 64 << 20
 CHUNK = 1 << 20
-UNDECODED = "\ufffd"
 
 _BEST_GZIP_RATIO = 1032
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,11 +38,15 @@ _OTHER_FILES = {
 
 
 class Text:
-    """Bytes that do not decode become `UNDECODED`, so they matter only in a cell that is used."""
+    """Bytes that do not decode are read as cp1252, which keeps different ids apart.
+
+    Numbers are ASCII in every code page, so a wrong guess only misspells names.
+    """
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path
         self.unterminated_line: int | None = None
+        self.guessed_encoding = False
         with path.open("rb") as file:
             self._gzipped = file.read(2) == b"\x1f\x8b"
         self._check_size()
@@ -55,12 +59,12 @@ class Text:
     def head(self) -> list[str]:
         """Return the first lines. The last may be cut short."""
         with self._characters() as stream:
-            return stream.read(CHUNK // 4).split("\n")
+            return self._decoded(stream.read(CHUNK // 4)).split("\n")
 
     def chunks(self) -> Iterator[str]:
         with self._characters() as stream:
             while chunk := stream.read(CHUNK):
-                yield chunk
+                yield self._decoded(chunk)
 
     def lines(self) -> Iterator[str]:
         with self._characters() as stream:
@@ -72,7 +76,14 @@ class Text:
                         raise self.error(number, f"longer than the limit, {len(line):,} characters")
                     if line[-1].isdigit() or line[-1] in ".-":
                         self.unterminated_line = number
-                yield line
+                yield line if line.isascii() else self._decoded(line)
+
+    def _decoded(self, text: str) -> str:
+        def as_cp1252(run: re.Match[str]) -> str:
+            self.guessed_encoding = True
+            return run[0].encode("ascii", "surrogateescape").decode("cp1252", "backslashreplace")
+
+        return _UNDECODED.sub(as_cp1252, text)
 
     @contextmanager
     def _bytes(self) -> Iterator[IO[bytes]]:
@@ -87,7 +98,7 @@ class Text:
     def _characters(self) -> Iterator[IO[str]]:
         with self._bytes() as stream:
             try:
-                yield io.TextIOWrapper(stream, self._encoding, errors="replace")
+                yield io.TextIOWrapper(stream, self._encoding, errors="surrogateescape")
             except UnicodeError as error:
                 message = f"not {self._encoding} text ({error}); check mobility.encoding"
                 raise InputError(f"{self.path}: {message}") from None

@@ -1,10 +1,11 @@
 """What every trace format is read into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...base.ndarrays import Floats, Integers
 
@@ -18,6 +19,10 @@ class Tracks:
     Node n owns rows `offsets[n]` to `offsets[n + 1]` of `time_s` [S] and `position_m` [S, 3], in
     order of time. z is 0 where the file gives none. For a file in degrees, x and y are metres east
     and north of `origin_deg` (longitude, latitude).
+
+    `gaps` are the rows after which the file shows a node as absent, until its next row.
+    `lists_waypoints` says that the format has turning points rather than samples, and that its
+    nodes stay for the whole scenario.
     """
 
     format: str
@@ -27,6 +32,8 @@ class Tracks:
     position_m: Floats
     z_means: ZMeaning = "height"
     origin_deg: tuple[float, float] | None = None
+    gaps: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    lists_waypoints: bool = False
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -36,8 +43,10 @@ class Tracks:
 
     @cached_property
     def legs(self) -> Integers:
-        """The waypoints that have a next one."""
-        return np.flatnonzero(self.node[:-1] == self.node[1:])
+        """The waypoints from which a node travels to its next one."""
+        joined = self.node[:-1] == self.node[1:]
+        joined[self.gaps] = False
+        return np.flatnonzero(joined)
 
     @cached_property
     def leg_durations_s(self) -> Floats:
@@ -50,9 +59,19 @@ class Tracks:
         return np.hypot(step[:, 0], step[:, 1]) / self.leg_durations_s
 
     @cached_property
+    def leg_is_dropout(self) -> NDArray[np.bool_]:
+        """Whether a leg is far longer than the usual time between samples."""
+        durations_s = self.leg_durations_s
+        if self.lists_waypoints or not len(durations_s):
+            return np.zeros(len(durations_s), bool)
+        return durations_s > max(5, 10 * float(np.quantile(durations_s, 0.5, method="lower")))
+
+    @cached_property
     def median_speed_mps(self) -> float:
-        """The median over the time spent moving, which does not depend on the sampling."""
+        """The median over the time spent moving. A dropout's speed is unknown, and is left out."""
         moving = self.leg_speeds_mps > 1e-9
+        if (recorded := moving & ~self.leg_is_dropout).any():
+            moving = recorded
         if not moving.any():
             return 0.0
         speeds, weights = self.leg_speeds_mps[moving], self.leg_durations_s[moving]

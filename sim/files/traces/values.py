@@ -1,4 +1,4 @@
-"""Numbers and times as people write them. Each parser holds what its file has shown so far."""
+"""Numbers and times as people write them. A parser checks that one file keeps to one way."""
 
 import re
 from datetime import datetime
@@ -6,6 +6,7 @@ from datetime import datetime
 from .text import Text, quoted
 
 TIME = "the time"
+DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 
 _LARGEST = 1e19
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
@@ -22,7 +23,7 @@ def is_number(cell: str) -> bool:
 
 
 class Numbers:
-    """Reads decimal points or decimal commas, but never a file that could mean either."""
+    """Reads decimal points or decimal commas. `finish` refuses a file that could mean either."""
 
     def __init__(self, text: Text, *, expect_commas: bool = False) -> None:
         self._text = text
@@ -57,7 +58,7 @@ class Numbers:
         elif comma and not self._commas_are_decimal:
             (line, cell), cause = comma, "could have a decimal comma or a thousands separator"
         elif point and self._whole_seen and not self._points_are_decimal:
-            # Among whole numbers and semicolons, 1.200 is how half of Europe writes 1200.
+            # Where semicolons separate cells, 1.200 among whole numbers may well mean 1200.
             (line, cell), cause = point, "could have a decimal point or a thousands separator"
         else:
             return
@@ -114,7 +115,8 @@ class TimeParser:
             days, hours, minutes, seconds = (float(p.replace(",", ".")) for p in parts.groups("0"))
             return "a time of day", ((days * 24 + hours) * 60 + minutes) * 60 + seconds
         try:
-            moment = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", cell.strip().upper()))
+            iso = re.sub(r" ?UTC$", "Z", cell.strip().upper().replace("/", "-"))
+            moment = datetime.fromisoformat(iso)
         except ValueError:
             raise self._text.error(
                 line,

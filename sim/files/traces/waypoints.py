@@ -13,12 +13,17 @@ _BLOCK = 100_000
 
 
 def write_waypoints(path: Path, tracks: Tracks) -> None:
+    """A row without a position, halfway through each gap, says that the node is absent there."""
     names = [as_text(name) for name in tracks.names]
+    gaps = set(tracks.gaps.tolist())
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(COLUMNS)
         for start in range(0, len(tracks.time_s), _BLOCK):
             block = slice(start, start + _BLOCK)
-            ids = [names[node] for node in tracks.node[block].tolist()]
-            places = tracks.position_m[block].T.tolist()
-            writer.writerows(zip(tracks.time_s[block].tolist(), ids, *places, strict=True))
+            columns = (part[block].tolist() for part in (tracks.time_s, tracks.node))
+            samples = zip(*columns, tracks.position_m[block].tolist(), strict=True)
+            for row, (time_s, node, place) in enumerate(samples, start):
+                writer.writerow((time_s, names[node], *place))
+                if row in gaps:
+                    writer.writerow(((time_s + tracks.time_s[row + 1]) / 2, names[node], *[""] * 3))

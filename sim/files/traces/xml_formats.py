@@ -41,6 +41,7 @@ class _Fcd:
         try:
             if tag == "timestep":
                 self._time = self._clock.read(attributes["time"], line)
+                self.samples.steps.add(self._time)
             elif tag in SUMO_KINDS:
                 if tag == "vehicle":
                     self._carrier = attributes
@@ -73,9 +74,11 @@ class _Gpx:
     def __init__(self, text: Text, comments: str) -> None:
         self.samples = PositionSamples(text, "GPX")
         self.samples.degrees, self.samples.z_means = True, "ignore"
+        self.samples.repeats = "any"
         self._text, self._numbers = text, Numbers(text)
         self._clock = self.samples.clock = TimeParser(text, self._numbers)
-        self._track, self._any_point = -1, False
+        self._track, self._points = -1, 0
+        self._untimed_lines: list[int] = []
         self._point: dict[str, float] = {}
         self._line = 0
 
@@ -83,7 +86,7 @@ class _Gpx:
         if tag == "trk":
             self._track += 1
         elif tag == "trkpt":
-            self._line, self._any_point = line, True
+            self._line, self._points = line, self._points + 1
             self._point = {
                 key: self._numbers.read(attributes.get(key, ""), line, key)
                 for key in ("lon", "lat")
@@ -95,17 +98,27 @@ class _Gpx:
             point["time"] = self._clock.read(content, line)
         elif parent == "trkpt" and tag == "ele" and content.strip():
             point["ele"] = self._numbers.read(content, line, "ele")
+        elif tag == "trkpt" and "time" not in point:
+            self._untimed_lines.append(self._line)
         elif tag == "trkpt":
-            if "time" not in point:
-                message = "a <trkpt> without a <time> cannot be replayed; use a recorded track"
-                raise self._text.error(self._line, message)
             node = self.samples.node(f"trk{self._track}", line)
             height = point.get("ele", math.nan)
             self.samples.add(node, self._line, point["time"], point["lon"], point["lat"], height)
         elif not parent:
-            if not self._any_point:
-                raise self._text.error(line, "no <trkpt>; waypoints and routes are not replayed")
-            self._numbers.finish()
+            self._finish(line)
+
+    def _finish(self, line: int) -> None:
+        if not self._points:
+            raise self._text.error(line, "no <trkpt>; waypoints and routes are not replayed")
+        untimed = self._untimed_lines
+        if len(untimed) == self._points:
+            message = "a <trkpt> without a <time> cannot be replayed; use a recorded track"
+            raise self._text.error(untimed[0], message)
+        if untimed:
+            self.samples.notes.append(
+                f"{len(untimed)} point(s) without a time, from line {untimed[0]} on, are left out."
+            )
+        self._numbers.finish()
 
 
 def optional_number(cell: str) -> float:

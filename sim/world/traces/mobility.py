@@ -10,7 +10,7 @@ from ....solvers.settings import SettingError, settings
 from ...base.ndarrays import Floats, Integers
 from ...base.streams import Streams
 from ...files.traces.lengths import east_north_up
-from ...files.traces.reader import lists_waypoints, read_tracks
+from ...files.traces.reader import read_tracks
 from ...files.traces.source import Source
 from ...files.traces.text import quoted
 from ...files.traces.tracks import Tracks, ZMeaning, seconds
@@ -24,10 +24,44 @@ from .seats import assign_seats
 
 @settings
 class Trace(Source, Mobility):
-    """Replay a SUMO FCD, ns-2, BonnMotion, ETH/UCY, GPX or CSV file. See docs/inputs.md.
+    """Replay a SUMO FCD, ns-2, ns-3, BonnMotion, ETH/UCY, GPX or CSV file. See docs/inputs.md.
 
-    Nodes come and go, and at most `system.users` are served at once. The start and the surface's
-    place are chosen from the tracks where they are None. Every replica has the same movement.
+    Nodes come and go, and at most `system.users` are served at once. Every replica has the same
+    movement. What is left at None is taken from the file or chosen from its tracks, and the run's
+    notes say how. A table's column is given by its name, or by its position from 1.
+
+    Attributes:
+        path: The trace file, gzipped or not.
+        format: "sumo_fcd", "ns2", "ns3", "bonnmotion", "bonnmotion_3d", "eth_ucy", "gpx" or "csv".
+        encoding: The code page of a file that is not UTF-8 and has no mark, such as "gbk". It
+            affects only how ids and column names are spelt.
+        time_column: The column of times, dates or frame numbers.
+        date_column: The column of dates that goes with times of day, or "none".
+        id_column: The column that names the node, or "none" if all rows are one node.
+        x_column: The column of x, or of the longitude.
+        y_column: The column of y, or of the latitude.
+        z_column: The column of z, or "none" to leave it out.
+        fps: Frames or ticks in a second, for a file that counts them.
+        scale: Metres in one unit of the file, such as a pixel.
+        coordinates: "metres", or "degrees" of longitude and latitude.
+        ids: Serve only these nodes. An entry is an id or a pattern, such as "ped*".
+        max_gap_s: A node is absent between samples that are further apart than this.
+        range_m: A node is absent while it is further than this from the surface.
+        start_s: Where the run starts on the file's clock. The default is where the trace is busy.
+        surface_xy_m: The surface's foot, in the file's frame. The default is beside the users at
+            the start, so it changes with `start_s`.
+        surface_lonlat_deg: The same as (longitude, latitude), for a file in degrees.
+        surface_azimuth_deg: The way the surface faces, anticlockwise from +x. The default is
+            towards the users at the start.
+        z_means: z is the antenna's "height" above the ground, the "terrain"'s elevation, or an
+            altitude to "ignore". The default depends on the format.
+        height_m: An antenna's height above the ground, where z does not give it.
+
+    Example:
+        >>> from redris.sim import Trace
+        >>> trace = Trace(path="tracks.csv", fps=25, surface_xy_m=(0, -10), surface_azimuth_deg=90)
+        >>> trace.height_m
+        1.5
     """
 
     ids: tuple[str | int, ...] | None = None
@@ -111,7 +145,7 @@ def _chosen_legs(trace: Trace, tracks: Tracks) -> Integers:
         if not keep.any():
             raise SettingError("ids", list(trace.ids), f"name a node with two samples; {known}")
     if trace.max_gap_s is not None:
-        if lists_waypoints(tracks):
+        if tracks.lists_waypoints:
             remedy = f"{tracks.format} lists turning points and has no gaps; leave it null"
             raise SettingError("max_gap_s", trace.max_gap_s, remedy)
         shortest_s = tracks.leg_durations_s[keep].min()

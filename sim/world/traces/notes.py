@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...files.traces.reader import lists_waypoints
 from ...files.traces.text import quoted
 from ...files.traces.tracks import seconds
 from .placement import WINDOW_S
@@ -29,7 +28,7 @@ def replay_notes(trace: "Trace", replay: Replay) -> Iterator[str]:
     yield from _choices(trace, replay)
     yield from _seats(replay)
     yield from _heights(replay)
-    if trace.max_gap_s is None and not lists_waypoints(tracks):
+    if trace.max_gap_s is None and tracks.leg_is_dropout.any():
         yield from _gaps(replay)
 
 
@@ -40,12 +39,21 @@ def _choices(trace: "Trace", replay: Replay) -> Iterator[str]:
         f"{seconds(replay.available_s)} s."
     )
     x, y = replay.placement.position_m
-    placed = trace.surface_xy_m or trace.surface_lonlat_deg
-    how = "" if placed else " (mobility.surface_xy_m and mobility.surface_azimuth_deg set this)"
+    azimuth_deg = replay.placement.azimuth_deg
     yield (
-        f"The surface stands at x = {x:.2f} m, y = {y:.2f} m and faces "
-        f"{replay.placement.azimuth_deg:g} degrees anticlockwise from +x{how}."
+        f"The surface stands at x = {x:.2f} m, y = {y:.2f} m and faces {azimuth_deg:g} degrees "
+        "anticlockwise from +x."
     )
+    pins = []
+    if not (trace.surface_xy_m or trace.surface_lonlat_deg):
+        pins.append(f"'mobility.surface_xy_m=[{round(x, 6) + 0.0},{round(y, 6) + 0.0}]'")
+    if trace.surface_azimuth_deg is None:
+        pins.append(f"mobility.surface_azimuth_deg={azimuth_deg:g}")
+    if pins:
+        yield (
+            "The surface is set up for the users at the start, so a sweep of mobility.start_s or "
+            f"system.users also moves or turns it. To hold it as it is here, add {' '.join(pins)}"
+        )
 
 
 def _seats(replay: Replay) -> Iterator[str]:
@@ -94,10 +102,9 @@ def _gaps(replay: Replay) -> Iterator[str]:
     tracks = replay.tracks
     durations_s = tracks.leg_durations_s
     longest = durations_s.argmax()
-    if durations_s[longest] > max(5, 10 * np.median(durations_s)):
-        row = tracks.legs[longest]
-        yield (
-            f"Gaps between samples are crossed in a straight line, the longest for "
-            f"{durations_s[longest]:.4g} s (node {quoted(tracks.names[tracks.node[row]])} at "
-            f"{seconds(tracks.time_s[row])} s); mobility.max_gap_s makes nodes absent instead."
-        )
+    row = tracks.legs[longest]
+    yield (
+        f"Gaps between samples are crossed in a straight line, the longest for "
+        f"{durations_s[longest]:.6g} s (node {quoted(tracks.names[tracks.node[row]])} at "
+        f"{seconds(tracks.time_s[row])} s); mobility.max_gap_s makes nodes absent instead."
+    )

@@ -97,6 +97,8 @@ def place_surface(
     centre = window.busiest(users, position_m)[1]
     distances = np.linalg.norm(points - centre, axis=1)
     crowd = points[distances <= distances.min() + NEARBY_M]
+    # The ground under a surface that the user has placed must not depend on the start.
+    ground = window.points_m if position_m is None else _nearest_on_legs(tracks, position_m)
     if position_m is None:
         everywhere = tracks.position_m[np.isin(tracks.node, stays.node), :2]
         compact = np.linalg.norm(np.ptp(everywhere, axis=0)) <= 2 * NEARBY_M
@@ -108,8 +110,18 @@ def place_surface(
     elif azimuth_deg is None:
         x, y = crowd.mean(axis=0) - position_m
         azimuth_deg = round(float(np.degrees(np.arctan2(y, x))), 1) % 360
-    nearest = np.linalg.norm(points - position_m, axis=1).argmin()
-    return Placement(position_m, azimuth_deg, float(window.points_m[nearest, 2]))
+    nearest = np.linalg.norm(ground[:, :2] - position_m, axis=1).argmin()
+    return Placement(position_m, azimuth_deg, float(ground[nearest, 2]))
+
+
+def _nearest_on_legs(tracks: Tracks, position_m: Floats) -> Floats:
+    """Return the point [leg, 3] of each leg that is nearest to a place, seen from above."""
+    start = tracks.position_m[tracks.legs]
+    step = tracks.position_m[tracks.legs + 1] - start
+    along = ((position_m - start[:, :2]) * step[:, :2]).sum(axis=1)
+    share = along / np.maximum((step[:, :2] ** 2).sum(axis=1), 1e-12)
+    points: Floats = start + np.clip(share, 0, 1)[:, None] * step
+    return points
 
 
 def _next_presence_s(stays: Stays, time_s: float) -> float:
@@ -129,5 +141,6 @@ def _axes(azimuth_deg: float) -> Floats:
 
 
 def _first_near_best(scores: Floats, share: float) -> int:
-    # The small offset keeps the threshold off the round ratios that made-up movements give.
+    # Regular movements give scores of exactly `share` times the best. The offset keeps rounding
+    # from deciding whether those pass.
     return int((scores >= (share - 1e-3) * scores.max()).argmax())

@@ -38,7 +38,7 @@ def stays_along(tracks: Tracks, legs: Integers) -> Stays:
 
 
 def stays_within(tracks: Tracks, legs: Integers, centre_m: Floats, radius_m: float) -> Stays:
-    """The same for the parts of those legs that lie inside a circle."""
+    """Return the presence of nodes on the parts of these legs that lie inside a circle."""
     start = tracks.position_m[legs, :2] - centre_m
     step = tracks.position_m[legs + 1, :2] - tracks.position_m[legs, :2]
     # A leg is inside where |start + share * step|^2 - radius^2, a quadratic, is negative.

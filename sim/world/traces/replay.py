@@ -50,7 +50,10 @@ class Replay(Movement):
 
     @cached_property
     def _schedule(self) -> list[tuple[Integers, Floats, Floats]]:
-        """Seat times on the run's clock. Whoever stays to the end is there at the last instant."""
+        """Each seat's holders and their times on the run's clock.
+
+        A stay that lasts to the end of the trace is left open, so that it covers the last instant.
+        """
         schedule = []
         for seat in self.seats:
             begins_s, ends_s = np.round([seat.begin_s - self.start_s, seat.end_s - self.start_s], 6)
@@ -60,6 +63,6 @@ class Replay(Movement):
 
     @cached_property
     def _has_height(self) -> Integers:
-        """Not zero for nodes whose z counts. Flat formats write z = 0 for no height."""
+        """Count each node's waypoints with a height. A node whose z is always 0 has none."""
         counts = (self.tracks.position_m[:, 2] != 0) & (self.z_means == "height")
         return np.bincount(self.tracks.node[counts], minlength=len(self.tracks.names))

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from redris.sim import Config, InputError, Log, Streams, System, Trace, simulate
 from redris.sim.files.traces.reader import read_tracks
+from redris.sim.files.traces.waypoints import write_waypoints
 from redris.sim.tasks import inspect
 from redris.solvers import RedrisTwoPort
 
@@ -79,6 +81,54 @@ def test_range_gaps_and_ids_make_nodes_absent(replay):
     broken = table(*standing("a", 0, 1, 5), *standing("a", 8, 9, 5))
     assert holders(replay(broken, 1, start_s=0), 4) == ["a"]
     assert holders(replay(broken, 1, start_s=0, max_gap_s=2), 0.5, 4, 8.5) == ["a", "-", "a"]
+
+
+STEPS = [(t, name) for t in range(11) for name in "ab" if name == "b" or not 2 < t < 9]
+PERSON = '<person id="{}" x="5" y="0"/>'
+ABSENT = {
+    "steps that list others": "<fcd-export>{}</fcd-export>".format(
+        "".join(f'<timestep time="{t}">{PERSON.format(name)}</timestep>' for t, name in STEPS)
+    ),
+    "steps left out": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n"
+    + "".join(f"{t};a;5;0\n" for t, name in STEPS if name == "a"),
+    "an empty step": "timestep_time;vehicle_id;vehicle_x;vehicle_y\n"
+    "0;a;5;0\n2;a;5;0\n3;;;\n9;a;5;0\n10;a;5;0\n",
+    "blank cells": table(*standing("a", 0, 2, 5), (4, "a", "", ""), *standing("a", 9, 10, 5)),
+    "NaN": table(
+        *standing("a", 9, 10, 5), *standing("a", 0, 2, 5), (4, "a", "NaN", "NaN"), (1, "c", "", "")
+    ),
+}
+
+
+@pytest.mark.parametrize("way", ABSENT)
+def test_a_node_that_its_file_shows_as_absent_is_absent(replay, tmp_path, way):
+    movement = replay(ABSENT[way], 1, start_s=0, ids=["a"])
+    assert holders(movement, 1.9, 2.1, 8.9, 9.1) == ["a", "-", "-", "a"]
+    assert "'a' from 2 to 9 s" in " ".join(movement.tracks.notes)
+    write_waypoints(tmp_path / "out.csv", movement.tracks)
+    assert (
+        read_tracks(Trace(path=tmp_path / "out.csv")).gaps.tolist() == movement.tracks.gaps.tolist()
+    )
+
+
+def test_the_note_gives_the_keys_that_hold_the_surface_in_a_sweep_of_the_start(save):
+    path = save(table((0, "a", 0.123456, 0, 100), (300, "a", 400, 130, 140)))
+
+    def placement(**options):
+        return Trace(path=path, z_means="terrain", **options).start(1, Streams(0, 0)).placement
+
+    notes = " ".join(Trace(path=path, start_s=20).facts(1).notes)
+    keys = r"start_s .* 'mobility.surface_xy_m=\[(.*),(.*)\]' mobility.surface_azimuth_deg=(\S+)"
+    x, y, azimuth = map(float, re.search(keys, notes).groups())
+    pins = {"surface_xy_m": (x, y), "surface_azimuth_deg": azimuth}
+    free, held = placement(start_s=20), placement(start_s=200, **pins)
+    assert np.linalg.norm(placement(start_s=200).position_m - free.position_m) > 100
+    assert held.position_m == pytest.approx(free.position_m, abs=1e-6)
+    assert held.azimuth_deg == free.azimuth_deg
+    assert held.ground_m == pytest.approx(
+        100 + 40 * (400 * x + 130 * y) / (400**2 + 130**2), abs=0.05
+    )
+    assert "To hold it" not in " ".join(Trace(path=path, **pins).facts(1).notes)
 
 
 def test_the_surface_frame(replay):

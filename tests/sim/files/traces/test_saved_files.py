@@ -32,6 +32,7 @@ SAVED = {
     "utf32": CLEAN.encode("utf-32"),
     "gzipped utf16": gzip.compress(CLEAN.encode("utf-16")),
     "excel unicode text": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "code page": CLEAN.encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r"),
     "legacy title": "Messung am Südtor\n".encode("cp1252") + CLEAN.encode(),
     "decomposed accent": CLEAN.replace("ë", "e\u0308", 1),
@@ -73,16 +74,26 @@ def test_a_saved_table_is_the_clean_one(read, way):
     )
 
 
-def test_a_code_page_is_asked_for_or_declared(read):
+def test_a_guessed_code_page_keeps_ids_apart(read):
+    # In cp1252, the first two differ only in case, and the last has a byte that is undefined.
+    names = [bytes(code).decode("gbk") for code in ([0xC0, 0xC1], [0xE0, 0xC1], [0x81, 0xC1])]
+    rows = [f"{2 * n + t},{name},{t},{n}\n" for n, name in enumerate(names) for t in (0, 1)]
+    content = (HEADER + "".join(rows)).encode("gbk")
+    assert len(read(content).names) == 3
+    assert set(read(content, encoding="gbk").names) == set(names)
+
+
+def test_a_code_page_is_guessed_aloud_or_declared(read):
     legacy = CLEAN.encode("cp1252")
-    with pytest.raises(InputError, match=r"line 2: .*mobility\.encoding"):
-        read(legacy)
+    assert "read as cp1252" in read(legacy).notes[-1]
+    assert "cp1252" not in " ".join(read(legacy, encoding="cp1252").notes + read(CLEAN).notes)
     assert content_of(read(legacy, encoding="cp1252")) == content_of(read(CLEAN))
     steps = "".join(
         f'<timestep time="{t}"><person id="李" x="{t}" y="0"/></timestep>' for t in "01"
     )
     xml = f'\n<?xml version="1.0" encoding="GBK"?><fcd-export>{steps}</fcd-export>'
     assert read(xml.encode("gbk")).names == ("李",)
+    assert read(xml.replace("GBK", "UTF-8").replace("李", "é").encode("cp1252")).names == ("é",)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +152,9 @@ REFUSED = [
     ("t,id,track_id,x,y\n0,1,1,0,0\n", "line 1: any of 'id', 'track_id'"),
     ("time,x1,y1,x2,y2\n0,1,1,2,2\n", "line 1: this is a wide table"),
     ("0,1.5,2\n1,2.5,2\n", "line 1: .*no header"),
+    ("1.5,2,2024-05-06,10:00:00\n", "line 1: .*no header"),
+    ("t,x,y\n23:00:00,0,0\n01:00:00,1,0\n23:00:00,2,0\n", "line 3: .*date_column"),
+    ("now=+0ns node=0 pos=0:0:0 vel=0:0:0\nnow=+1e+09ns node=0 pos=1:", "line 2: .*truncated"),
     ("0 1.5 2\n1 2.5 2\n", "without a header"),
     ("t,lat,lon\n0,120,30\n1,120,30\n", "line 2: .*not on the globe"),
     ("t,lat,lon\n0,48,11\n1,0,0\n2,48,11\n", "line 3: .*stray"),
@@ -167,7 +181,7 @@ REFUSED = [
     ('<!DOCTYPE gpx [<!ENTITY a "b">]>\n<gpx>&a;</gpx>', "line 1: XML entities"),
     ("<gpx>\n&a;</gpx>", "line 2: .*undefined entity"),
     ("<routes/>", "line 1: the XML root is 'routes'"),
-    (GPX.format(""), "line 2: .*without a <time>"),
+    (GPX.format("") + "</trkseg></trk></gpx>", "line 2: .*without a <time>"),
     (
         GPX.format(STAMP)
         + f'<trkpt lat="1.1" lon="1">{STAMP}</trkpt>\n' * 2
@@ -187,7 +201,13 @@ def test_a_refusal_names_the_file_and_the_cause(save, content, cause):
 
 @pytest.mark.parametrize(
     ("content", "options"),
-    [(CLEAN, {"fps": 25}), (CLEAN, {"scale": 2}), (NS2, {"fps": 25}), (CLEAN, {"z_column": "h"})],
+    [
+        (CLEAN, {"fps": 25}),
+        (CLEAN, {"scale": 2}),
+        (NS2, {"fps": 25}),
+        (CLEAN, {"z_column": "h"}),
+        (CLEAN.replace("id", "day"), {"date_column": "day", "id_column": "none"}),
+    ],
 )
 def test_a_setting_that_contradicts_the_file_is_refused(read, content, options):
     with pytest.raises(USER_ERRORS, match=next(iter(options))):
