@@ -1,15 +1,12 @@
 """Finding a table's separator, header row and columns."""
 
 import csv
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from statistics import mode
 from typing import TYPE_CHECKING
 
-from ...base.errors import InputError
 from .column_names import is_box_size, meaning, words
-from .number_rows import BY_POSITION
 from .source import Columns, positions_of
 from .text import Text, quoted
 from .values import is_number
@@ -21,7 +18,6 @@ if TYPE_CHECKING:
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _TITLE_LINES = 200
 _SUMO_ATTRIBUTES = ("id", "x", "y", "z", "speed", "lane", "edge")
-_BY_NAME = "mobility.time_column=NAME, and likewise id_column, x_column and y_column"
 
 
 @dataclass(frozen=True)
@@ -52,7 +48,7 @@ def split_rows(lines: Iterable[str], separator: str) -> "Reader":
 
 def find_header(text: Text, head: list[str], columns: Columns, *, frames: bool) -> Header | None:
     """Return the first row that names both coordinates. `frames` prefers frames to a time."""
-    for line, separator, cells in _candidates(head):
+    for line, separator, cells in candidate_rows(head):
         if at := positions_of(columns):
             header = _by_position(head, line, separator, cells, at)
         else:
@@ -62,56 +58,7 @@ def find_header(text: Text, head: list[str], columns: Columns, *, frames: bool) 
     return None
 
 
-def no_header(text: Text, head: list[str], columns: Columns) -> InputError:
-    """Explain why no row is a header."""
-    rows = [row for row in _candidates(head) if len(row[2]) > 1]
-    rows = [row for row in rows if row[1] != " "] or rows
-    if not rows or head[0].lstrip().startswith(("{", "[")):
-        formats = "SUMO FCD, ns-2, ns-3, BonnMotion, ETH/UCY, GPX or a CSV table"
-        first = next(line for line in head if line.strip())
-        return InputError(f"{text.path}: not {formats}; it starts with {quoted(first)}")
-    widest = max(len(cells) for _, _, cells in rows[:20])
-    line, _, cells = min((row for row in rows if len(row[2]) >= widest / 2 + 1), default=rows[0])
-    cells = [cell for cell in cells if cell]
-    if positions_of(columns):
-        return text.error(line, f"no row has numbers in the columns {columns}")
-    if sum(is_number(cell) or is_number(cell[:2]) for cell in cells) > len(cells) / 2:
-        return text.error(line, f"the table has no header row; {BY_POSITION}")
-    if (pairs := _coordinate_pairs(cells)) and not {"x", "y"} & columns.keys():
-        return text.error(line, _which_pair(cells, pairs))
-    wanted = [str(columns.get(role, role)) for role in "xy"]
-    remedy = f"name the columns with {_BY_NAME}"
-    if text.guessed_encoding:
-        remedy = f"set mobility.encoding, if these are misspelt, and {remedy}"
-    message = f"no columns {_list(wanted)} (or lon, lat) among {_list(cells)}"
-    return text.error(line, f"{message}; {remedy}")
-
-
-def _coordinate_pairs(cells: list[str]) -> list[tuple[str, str]]:
-    """Return the columns whose names differ only in x for y, such as Local_X and Local_Y."""
-    parts = {tuple(words(re.sub(r"(\d+)", r" \1 ", cell))): cell for cell in cells}
-    twins = {
-        x: tuple("y" if w == "x" else w for w in key) for key, x in parts.items() if "x" in key
-    }
-    return [(x, parts[key]) for x, key in twins.items() if key in parts]
-
-
-def _which_pair(cells: list[str], pairs: list[tuple[str, str]]) -> str:
-    across = [x for x, _ in pairs]
-    has_id = any(meaning(cell).role == "id" and "/" not in cell for cell in cells)
-    if len(pairs) > 1 and not has_id and re.search(r"\d", "".join(across)):
-        return (
-            f"this is a wide table, with columns for several nodes in one row ({_list(across)}); "
-            "write one row for each node and time, or use the original XML"
-        )
-    keys = [f"mobility.x_column={quoted(x)} mobility.y_column={quoted(y)}" for x, y in pairs[:4]]
-    return (
-        "no columns 'x', 'y' (or lon, lat). Which pair of coordinates is the position? Set "
-        f"{', or '.join(keys)}; and mobility.scale, unless they are in metres or name their unit"
-    )
-
-
-def _candidates(head: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+def candidate_rows(head: list[str]) -> Iterator[tuple[int, str, list[str]]]:
     """Yield the first rows, split each way. Spaces come last, since even a title has them."""
     lines = head[:_TITLE_LINES]
     for separators in (_SEPARATORS[:-1], " "):
@@ -178,11 +125,11 @@ def _by_name(
         indices = matches(role, *fallbacks)
         remedy = f"name it with mobility.{role}_column=NAME"
         if len(indices) > 1:
-            message = f"any of {_list([cells[i] for i in indices])} could be the {role} column"
+            message = f"any of {listed([cells[i] for i in indices])} could be the {role} column"
             raise text.error(line, f"{message}; {remedy}")
         if not indices and (required or columns.get(role, "none") != "none"):
             wanted = quoted(str(columns[role])) if role in columns else role
-            raise text.error(line, f"no {wanted} column among {_list(cells)}; {remedy}")
+            raise text.error(line, f"no {wanted} column among {listed(cells)}; {remedy}")
         return indices[0] if indices else None
 
     groups = {} if {"x", "y"} & columns.keys() else _sumo_groups(cells)
@@ -196,6 +143,14 @@ def _by_name(
     date = pick("date") if "date" in columns else date
     header = Header(line, separator, cells, time, groups, date)
     if groups:
+        for role in {"id", "z"} & columns.keys():
+            index = pick(role)
+            if index is None:
+                for group in groups.values():
+                    group.pop(role, None)
+            elif all(group.get(role) != index for group in groups.values()):
+                for group in groups.values():
+                    group[role] = index
         return header
     roles = {
         "id": pick("id", "id", "name"),
@@ -209,7 +164,7 @@ def _by_name(
     if "id" not in group and "id" not in columns and any(unknown):
         raise text.error(
             line,
-            f"no id column; if it is among {_list(unknown)}, set mobility.id_column=NAME, and "
+            f"no id column; if it is among {listed(unknown)}, set mobility.id_column=NAME, and "
             "if all rows are one node, mobility.id_column=none",
         )
     return replace(header, groups={"": group})
@@ -226,5 +181,5 @@ def _sumo_groups(cells: list[str]) -> dict[str, dict[str, int]]:
     return {kind: group for kind, group in groups.items() if {"id", "x", "y"} <= group.keys()}
 
 
-def _list(cells: list[str]) -> str:
+def listed(cells: list[str]) -> str:
     return ", ".join(map(quoted, cells[:12])) + (", ..." if len(cells) > 12 else "")

@@ -9,7 +9,8 @@ import numpy as np
 from ....solvers.settings import SettingError
 from ...base.errors import InputError
 from ..safe_io import Stamp, stamp
-from .header import find_header, no_header
+from .header import find_header
+from .header_advice import no_header
 from .lengths import in_metres
 from .ns2 import JUMP_S, is_ns2, read_ns2
 from .ns3 import is_ns3, read_ns3

@@ -36,7 +36,7 @@ def read_table(text: Text, header: Header, source: Source) -> PositionSamples:
         rows = chain([first], rows)
     read, names, latest = numbers.read, header.names, (0.0, 0)
     groups = [
-        (kind, at["x"], at["y"], *map(at.get, ("id", "z", "speed", "lane", "edge")))
+        (kind, at, at["x"], at["y"], at.get("id"), at.get("z"), at.get("speed"))
         for kind, at in header.groups.items()
     ]
     for line, row in rows:
@@ -45,16 +45,16 @@ def read_table(text: Text, header: Header, source: Source) -> PositionSamples:
             stamp = f"{row[header.date].strip()} {stamp.strip()}"
         if sumo:
             samples.steps.add(clock.read(stamp, line))
-        for kind, x, y, name, z, speed, lane, edge in groups:
+        for kind, at, x, y, name, z, speed in groups:
             # SUMO writes a row for a step with nobody in it, and blanks for other kinds of node.
             if name is not None and not (row[name] or row[x] or row[y]):
                 continue
             time = clock.read(stamp, line)
             if time > latest[0]:
                 latest = time, line
-            if lane is not None and edge is not None:
+            if "lane" in at and "edge" in at:
                 # SUMO's own CSV has one set of columns. Vehicles are on lanes, persons on edges.
-                kind = "vehicle" if row[lane] else "person" if row[edge] else kind
+                kind = "vehicle" if row[at["lane"]] else "person" if row[at["edge"]] else kind
             node = samples.node("0" if name is None else row[name], line, kind)
             try:
                 east, north = read(row[x], line, names[x]), read(row[y], line, names[y])

@@ -27,7 +27,8 @@ def pass_midnight(text: Text, rows: Floats, notes: list[str]) -> None:
 
     def falls(by_s: float) -> Floats:
         steps = np.diff(rows[order, : TIME + 1], axis=0)
-        return rows[order[1:], LINE][(steps[:, NODE] == 0) & (steps[:, TIME] < -by_s)]
+        back = (steps[:, NODE] == 0) & (steps[:, TIME] < -by_s)
+        return np.asarray(rows[order[1:][back], LINE])
 
     if len(lines := falls(_DAY_S / 2)):
         rows[rows[:, TIME] < _DAY_S / 2, TIME] += _DAY_S

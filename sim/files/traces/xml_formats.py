@@ -2,7 +2,6 @@
 
 import math
 import re
-from typing import Protocol
 from xml.parsers import expat
 
 from .samples import PositionSamples
@@ -16,14 +15,6 @@ _CUT_SHORT = {
     expat.errors.codes[expat.errors.XML_ERROR_NO_ELEMENTS],
     expat.errors.codes[expat.errors.XML_ERROR_UNCLOSED_TOKEN],
 }
-
-
-class _Dialect(Protocol):
-    samples: PositionSamples
-
-    def start(self, tag: str, attributes: dict[str, str], line: int) -> None: ...
-
-    def end(self, tag: str, parent: str, content: str, line: int) -> None: ...
 
 
 class _Fcd:
@@ -71,7 +62,7 @@ class _Fcd:
 class _Gpx:
     """Each <trk> is a node, named by its place in the file. Waypoints and routes are not motion."""
 
-    def __init__(self, text: Text, comments: str) -> None:
+    def __init__(self, text: Text) -> None:
         self.samples = PositionSamples(text, "GPX")
         self.samples.degrees, self.samples.z_means = True, "ignore"
         self.samples.repeats = "any"
@@ -132,7 +123,7 @@ class _Document:
     """Hands elements to the dialect that the root names, with names in lower case."""
 
     def __init__(self, text: Text) -> None:
-        self.dialect: _Dialect | None = None
+        self.dialect: _Fcd | _Gpx | None = None
         self._text, self._comments, self._content = text, "", ""
         self._open = [""]
         self.parser = parser = expat.ParserCreate()
@@ -158,7 +149,7 @@ class _Document:
             if tag == "fcd-export":
                 self.dialect = _Fcd(self._text, self._comments)
             elif tag == "gpx":
-                self.dialect = _Gpx(self._text, self._comments)
+                self.dialect = _Gpx(self._text)
                 self.parser.CharacterDataHandler = self._characters
             else:
                 remedy = "only GPX and SUMO's --fcd-output (<fcd-export>) are read"

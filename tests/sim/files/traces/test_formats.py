@@ -119,6 +119,14 @@ def test_sumo_csv_with_one_set_of_columns_tells_kinds_apart(read):
     assert [at(tracks, name, 2) for name in tracks.names] == [[2, 3, 0], [18, 0, 0]]
 
 
+def test_column_keys_apply_to_sumo_tables(read):
+    content = (
+        "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_z;plate\n0;a;0;0;9;k\n1;a;5;0;9;k\n"
+    )
+    assert at(read(content), "a", 1) == [5, 0, 9]
+    assert at(read(content, id_column="plate", z_column="none"), "k", 1) == [5, 0, 0]
+
+
 def test_degrees_in_x_and_y_need_evidence(read):
     rows = "".join(f"{t},a,13.4,{52.5 + 4.5e-5 * t},5.0\n" for t in range(3))
     assert read("time,id,x,y,speed\n" + rows).median_speed_mps == pytest.approx(5, rel=0.01)
