@@ -144,13 +144,13 @@ def _by_name(
     header = Header(line, separator, cells, time, groups, date)
     if groups:
         for role in {"id", "z"} & columns.keys():
-            index = pick(role)
-            if index is None:
+            column = pick(role)
+            if column is None:
                 for group in groups.values():
                     group.pop(role, None)
-            elif all(group.get(role) != index for group in groups.values()):
+            elif all(group.get(role) != column for group in groups.values()):
                 for group in groups.values():
-                    group[role] = index
+                    group[role] = column
         return header
     roles = {
         "id": pick("id", "id", "name"),
