@@ -22,6 +22,16 @@ seed: 0
 input: null # task=solve
 output: null # task=solve and task=inspect
 
+matrices: # how task=solve reads its input
+  H_bs: H_bs # a variable's name, dotted into a struct; or [REAL,IMAGINARY]
+  H_su: H_su
+  H_bu: H_bu # null is no direct link
+  H_bs_axes: null # a letter an axis: d drop, k port, n antenna, m user, c real and imaginary
+  H_su_axes: null
+  H_bu_axes: null
+  form: hermitian # H = H_su^H S H_bs + H_bu^H; downlink is H = H_su S H_bs + H_bu
+  setting: null # a file with a setting of your own, to score
+
 rate:
   definition: null # sinr or mmse; null is sinr in simulate and mmse in static tasks
   cap_bps_hz: null # for each user; 7.4063 is 256-QAM

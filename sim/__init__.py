@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .base.streams import Streams
     from .base.system import System
     from .config.run import Config
+    from .files.matrices.keys import Matrices
     from .files.scenes.deepmimo import import_deepmimo
     from .files.scenes.sionna import write_sionna_paths
     from .phy.csi import KappaCsi, PerfectCsi, PilotCsi
@@ -39,6 +40,7 @@ _HOMES = {
     "world.geometric": ("Geometric",),
     "world.motion": ("GaussMarkov", "Linear", "RandomDirection", "RandomWaypoint"),
     "world.raytraced.channel": ("Raytraced",),
+    "files.matrices.keys": ("Matrices",),
     "files.scenes.deepmimo": ("import_deepmimo",),
     "tasks.export": ("export_paths",),
     "files.scenes.sionna": ("write_sionna_paths",),
@@ -58,6 +60,7 @@ __all__ = [
     "KappaCsi",
     "Linear",
     "Log",
+    "Matrices",
     "Mobility",
     "Movement",
     "Observation",

@@ -15,6 +15,7 @@ from ...solvers.schemes.base import Scheme
 from ...solvers.settings import SettingError, first_error
 from ..base.sections import Control, Log, Precoder, Rate
 from ..base.system import System
+from ..files.matrices.keys import Matrices
 from ..phy.csi import Csi
 from ..protocol.policies import Policy
 from ..world.base import Channel, Mobility
@@ -31,6 +32,7 @@ _GROUPS: dict[str, type] = {
     "csi": Csi,
     "precoder": Precoder,
     "control": Control,
+    "matrices": Matrices,
     "rate": Rate,
     "log": Log,
 }
@@ -73,7 +75,9 @@ def to_tree(config: Config) -> dict[str, Any]:
 def input_files(config: Config) -> list[Path]:
     """Return the files and folders that the job reads."""
     paths = [getattr(section, "path", None) for section in (config.mobility, config.channel)]
-    return [Path(path).expanduser() for path in (*paths, config.input) if path]
+    if config.task == "solve":
+        paths += [config.input, config.matrices.setting]
+    return [Path(path).expanduser() for path in paths if path]
 
 
 def _locate(group: str, node: dict[str, Any]) -> type:
@@ -143,7 +147,7 @@ def _import_path(section: object) -> str:
 
 
 def _name(config: Config, section: object) -> str | None:
-    if isinstance(section, Control | Rate | Log):
+    if isinstance(section, Control | Matrices | Rate | Log):
         return None
     if isinstance(section, System):
         return "multi_cell" if section.multi_cell else "single_cell"

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ...solvers.settings import SettingError
 from ..base.errors import InputError
+from ..files.arrays import container_of
+from ..files.matrices import sizes_in
 from ..phy.csi import KAPPA_OVER_TIME, KappaCsi
 from ..world.geometric import Geometric
 from .checks import check_job, check_task, within
@@ -41,13 +43,13 @@ def with_task_defaults(config: Config) -> Config:
 
 
 def _adopt_sizes(config: Config) -> Config:
-    from ..files.matrices import sizes_in
-
-    drops, ports, antennas, users = sizes_in(Path(config.input or ""))
+    drops, ports, antennas, users = sizes_in(Path(config.input or ""), config.matrices)
+    if config.matrices.setting is not None:
+        container_of(Path(config.matrices.setting))
     if config.system.multi_cell and antennas != users:
         raise InputError(
             f"{config.input}: system=multi_cell has one single-antenna base station for each user, "
-            f"but H_bu has N = {antennas} and M = {users}; use system=single_cell"
+            f"but the file has N = {antennas} and M = {users}; use system=single_cell"
         )
     shape = config.system.surface_shape
     if shape is not None and math.prod(shape) != ports:

@@ -18,6 +18,7 @@ from ...solvers.schemes.base import Scheme
 from ...solvers.settings import SettingError, settings
 from ..base.sections import Control, Log, Precoder, Rate
 from ..base.system import System
+from ..files.matrices.keys import Matrices
 from ..phy.csi import Csi, KappaCsi
 from ..protocol.policies import Periodic, Policy
 from ..world.base import Channel, Mobility
@@ -41,6 +42,7 @@ class Config:
         csi: What the base station learns of the links before a solve, and at what cost.
         precoder: The base station's precoder, and how often it is refreshed.
         control: The solver's latency, and the link that carries a setting to the surface.
+        matrices: The names, axes and form of the channels in `input`.
         rate: How rates are defined, capped and averaged.
         log: What a run shows and stores beside its results.
         duration_s: The measured time, which follows `warmup_s`. None means 2 s, or what an input
@@ -73,6 +75,7 @@ class Config:
     csi: Csi = field(default_factory=KappaCsi)
     precoder: Precoder = field(default_factory=Precoder)
     control: Control = field(default_factory=Control)
+    matrices: Matrices = field(default_factory=Matrices)
     rate: Rate = field(default_factory=Rate)
     log: Log = field(default_factory=Log)
     duration_s: PositiveFloat | None = None

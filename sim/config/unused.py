@@ -47,6 +47,8 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "task=solve", ("channel", *(k for k in _OVER_TIME if not k.startswith("channel.")))
     elif config.task == "simulate" and isinstance(config.channel, Geometric):
         yield "task=simulate", ("channel.drop_distance_m",)
+    if config.task != "solve":
+        yield f"task={config.task}", ("matrices",)
     if config.system.multi_cell:
         sizes = () if config.task == "solve" else ("system.bs_antennas",)
         yield "system=multi_cell", ("precoder", *sizes)

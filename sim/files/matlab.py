@@ -1,135 +1,158 @@
-"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5 with the axes reversed.
+"""MATLAB files of versions 5 to 7, laid out as MathWorks' "MAT-File Format" describes.
 
-A survey gives each variable's bytes, or says what it is instead of a numeric array.
+SciPy writes them here, but does not read them. It cannot list a struct's fields or a file that
+holds a string or a table, and a damaged tag crashes its process.
 """
 
 import math
-import os
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+from .variables import Array, Contents, Shape, Variable, Variables, cells_of, from_parts, struct_of
+
 V5_MAX_BYTES = 2**31 - 2**10
 
-_CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
-    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-_COMPRESSED, _COMPLEX_FLAG = 15, 0x800
-_NUMBER_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16)
-_V73_HEADER = b"MATLAB 7.3 MAT-file, written by redris, HDF5 schema 1.00 .".ljust(116)
-_V73_HEADER += bytes(8) + b"\x00\x02IM"
+_MATRIX, _COMPRESSED = 14, 15
+_STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_STORED_TYPES |= {12: "i8", 13: "u8"}
+_CELL, _STRUCT, _OPAQUE = 1, 2, 17
+_NUMERIC_CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
+_OTHER_CLASSES = {3: "object", 4: "char", 5: "sparse matrix", 16: "function handle"}
+_COMPLEX_FLAG = 0x800
+_HEADER_BYTES = 4096  # More than a variable's flags, shape and name take.
+
+Elements = Iterator[tuple[int, memoryview]]
 
 
-def survey_v5(path: Path) -> dict[str, int | str]:
-    from scipy.io import whosmat
-
-    # The listing does not say which arrays are complex, so all count as such.
-    return {
-        name: 2 * math.prod(shape) * np.dtype(_CLASSES[kind]).itemsize
-        if kind in _CLASSES
-        else f"a MATLAB {kind}"
-        for name, shape, kind in whosmat(str(path), appendmat=False)
-    }
+class _Header(NamedTuple):
+    name: str
+    matlab_class: int
+    is_complex: bool
+    shape: Shape
 
 
-def load_v5(path: Path, keys: list[str]) -> dict[str, NDArray[Any]]:
-    from scipy.io import loadmat, whosmat
-
+@contextmanager
+def open_v5(path: Path) -> Iterator[Contents]:
+    contents: Contents = {}
+    file_bytes = path.stat().st_size
     with path.open("rb") as file:
-        order = "<" if file.read(128).endswith(b"IM") else ">"
-        for name, _, _ in whosmat(str(path), appendmat=False):
-            kind, length = struct.unpack(f"{order}II", file.read(8))
-            end = file.tell() + length
-            if name in keys and kind == _COMPRESSED:
-                _check_sum(file, end)
-            elif name in keys:
-                _check_tags(file, end, order)
-            file.seek(end)
-    variables = loadmat(str(path), appendmat=False, variable_names=keys)
-    return {key: np.asarray(variables[key]) for key in keys}
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        if order is None:
+            raise ValueError("its header is broken")
+        while tag := file.read(8):
+            kind, length = struct.unpack(f"{order}II", tag)
+            start = file.tell()
+            if kind not in (_MATRIX, _COMPRESSED) or start + length > file_bytes:
+                raise ValueError("a variable ends early")
+            read = partial(_read, file, start, length, kind == _COMPRESSED, order)
+            header = _header(_elements(read(whole=False), order), order)
+            # The nameless variable holds the insides of the file's objects.
+            if header.name:
+                contents[header.name] = partial(_top_level, header, read, order)
+            file.seek(start + length)
+        yield contents
 
 
-def _check_tags(file: BinaryIO, end: int, order: str) -> None:
-    """SciPy crashes the process on an unknown type of data element, so look first."""
-    is_complex = struct.unpack(f"{order}4I", file.read(16))[2] & _COMPLEX_FLAG
-    for _ in range(4 if is_complex else 3):  # Dimensions, name, real part and imaginary part.
-        kind, length = struct.unpack(f"{order}II", file.read(8))
-        if not kind >> 16:  # Otherwise the tag holds its data itself.
-            file.seek(length + -length % 8, os.SEEK_CUR)
-        if kind & 0xFFFF not in _NUMBER_TYPES or file.tell() > end + 7:
-            raise ValueError("a variable's layout is broken")
-
-
-def _check_sum(file: BinaryIO, end: int) -> None:
-    """For the same reason, let zlib find damage in a compressed variable before SciPy parses it."""
-    unpacker, unpacked = zlib.decompressobj(), 0
-    while chunk := file.read(min(1 << 16, end - file.tell())):
-        unpacked += len(unpacker.decompress(chunk))
-        if unpacked > 1 << 32:
-            raise ValueError("a variable is larger than its format allows")
-    if not unpacker.eof:
-        raise ValueError("a compressed variable ends early")
-
-
-def save_v5(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
+def save_v5(path: Path, arrays: Mapping[str, Array]) -> None:
     from scipy.io import savemat
 
     savemat(str(path), dict(arrays), appendmat=False, oned_as="column")
 
 
-def survey_v73(path: Path) -> dict[str, int | str]:
-    import h5py
-
-    def size(file: Any, name: str) -> int | str:
-        if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-            return "a link"
-        item = file[name]
-        kind = item.attrs.get("MATLAB_class", "double")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        if "MATLAB_sparse" in item.attrs:
-            return "a MATLAB sparse matrix"
-        if kind not in _CLASSES or not isinstance(item, h5py.Dataset):
-            return f"a MATLAB {'struct' if kind in _CLASSES else kind}"
-        if item.attrs.get("MATLAB_empty", 0):
-            return "empty"
-        if item.is_virtual or item.external:
-            return "stored in another file"
-        if item.dtype.kind not in "biufc" and item.dtype.names != ("real", "imag"):
-            return f"of type {item.dtype}"
-        return int(item.nbytes)
-
-    with h5py.File(path, "r") as file:
-        return {name: size(file, name) for name in file if not name.startswith("#")}
+def _read(
+    file: BinaryIO, start: int, length: int, compressed: bool, order: str, whole: bool = True
+) -> memoryview:
+    """Return the body of a top-level variable, or only its beginning."""
+    file.seek(start)
+    stored = file.read(length if whole else min(length, _HEADER_BYTES))
+    if not compressed:
+        return memoryview(stored)
+    unpacker = zlib.decompressobj()
+    _, size = struct.unpack(f"{order}II", unpacker.decompress(stored, 8))
+    body = unpacker.decompress(unpacker.unconsumed_tail, size + 8 if whole else _HEADER_BYTES)
+    if whole and not unpacker.eof:
+        raise ValueError("a compressed variable has the wrong length")
+    return memoryview(body)
 
 
-def load_v73(path: Path, keys: list[str]) -> dict[str, NDArray[Any]]:
-    import h5py
+def _elements(body: memoryview, order: str) -> Elements:
+    """Yield the type and bytes of each data element. Asking for one too many is an error."""
+    place = 0
+    while place + 8 <= len(body):
+        kind, length = struct.unpack_from(f"{order}II", body, place)
+        if kind >> 16:  # Up to four bytes sit in the tag itself.
+            yield kind & 0xFFFF, body[place + 4 : place + 4 + (kind >> 16)]
+            place += 8
+        else:
+            yield kind, body[place + 8 : place + 8 + length]
+            place += 8 + length + -length % 8
+    raise ValueError("a variable's layout is broken")
 
-    arrays = {}
-    with h5py.File(path, "r") as file:
-        for key in keys:
-            stored = np.asarray(file[key]).T
-            arrays[key] = stored["real"] + 1j * stored["imag"] if stored.dtype.names else stored
-    return arrays
+
+def _header(elements: Elements, order: str) -> _Header:
+    (flags,) = struct.unpack_from(f"{order}I", next(elements)[1])
+    shape: Shape = ()
+    if flags & 0xFF != _OPAQUE:
+        shape = tuple(np.frombuffer(next(elements)[1], f"{order}u4").tolist())
+    return _Header(_text(next(elements)[1]), flags & 0xFF, bool(flags & _COMPLEX_FLAG), shape)
 
 
-def save_v73(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    import h5py
+def _top_level(header: _Header, read: Callable[[], memoryview], order: str) -> Variables:
+    """Only a cell or a struct must be unpacked to learn what it holds."""
+    if header.matlab_class in (_CELL, _STRUCT):
+        return _variables(read(), order)
+    return _leaf(header, read, order)
 
-    classes = {name: kind for kind, name in _CLASSES.items()}
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for key, values in arrays.items():
-            matrix = values.reshape(-1, 1) if values.ndim < 2 else values
-            stored, part = np.ascontiguousarray(matrix.T), values.real.dtype
-            if np.iscomplexobj(stored):
-                stored = stored.view([("real", part), ("imag", part)])
-            file[key] = stored
-            file[key].attrs["MATLAB_class"] = np.bytes_(classes[part.name])
-    with path.open("r+b") as raw:
-        raw.write(_V73_HEADER)
+
+def _variables(body: memoryview, order: str) -> Variables:
+    if not body:  # An element that was never assigned.
+        return {"": Variable((0, 0), np.dtype(float), lambda: np.zeros((0, 0)))}
+    elements = _elements(body, order)
+    header = _header(elements, order)
+    count = math.prod(header.shape)
+    inner = (_variables(element, order) for _, element in elements)
+    if header.matlab_class == _CELL:
+        return cells_of(header.shape, list(islice(inner, count)))
+    if header.matlab_class != _STRUCT:
+        return _leaf(header, lambda: body, order)
+    (width,) = struct.unpack(f"{order}i", next(elements)[1])
+    packed = next(elements)[1]
+    names = [_text(packed[start : start + width]) for start in range(0, len(packed), width or 1)]
+    if not names:
+        return {"": "a MATLAB struct without fields"}
+    records = [struct_of((name, next(inner)) for name in names) for _ in range(count)]
+    return cells_of(header.shape, records)
+
+
+def _leaf(header: _Header, read: Callable[[], memoryview], order: str) -> Variables:
+    if header.matlab_class not in _NUMERIC_CLASSES:
+        return {"": f"a MATLAB {_OTHER_CLASSES.get(header.matlab_class, 'object')}"}
+    dtype = np.dtype(_NUMERIC_CLASSES[header.matlab_class])
+
+    def part(kind: int, data: memoryview) -> Array:
+        if kind not in _STORED_TYPES:
+            raise ValueError("a variable's layout is broken")
+        # MATLAB stores whole numbers in the smallest type that holds them.
+        stored = np.frombuffer(data, order + _STORED_TYPES[kind])
+        return stored.reshape(header.shape, order="F").astype(dtype, copy=not header.is_complex)
+
+    def load() -> Array:
+        elements = _elements(read(), order)
+        _header(elements, order)
+        real = part(*next(elements))
+        return from_parts(real, part(*next(elements))) if header.is_complex else real
+
+    loaded = np.result_type(dtype, np.complex64) if header.is_complex else dtype
+    return {"": Variable(header.shape, loaded, load)}
+
+
+def _text(data: memoryview) -> str:
+    return bytes(data).partition(b"\0")[0].decode(errors="replace")

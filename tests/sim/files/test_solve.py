@@ -134,12 +134,8 @@ def test_a_single_drop_and_matlabs_missing_last_axis(run, kind):
 @pytest.mark.parametrize(
     ("keys", "change", "cause"),
     [
-        ("H_su", lambda H: H.swapaxes(1, 2), r"transposed: H_su is probably \[drop, M, K\]"),
-        ("H_bs", lambda H: H.swapaxes(1, 2), r"permute\(H_bs, \[1 3 2\]\)\. The"),
-        ("H_bs H_su H_bu", lambda H: np.moveaxis(H, 0, -1), r"H_bs is probably \[K, N, drop\]"),
-        ("H_bs H_su H_bu", lambda H: H.T, r"H_bu is probably \[M, N, drop\]"),
-        ("H_bs H_su H_bu", lambda H: H[0].T, r"H_bs is probably \[N, K\]"),
-        ("H_bs", lambda H: H[0], "H_bs may lack the drop axis"),
+        ("H_su", lambda H: H.swapaxes(1, 2), "numbers of ports differ"),
+        ("H_su", lambda H: H[0], "numbers of ports differ"),
         ("H_bu", lambda H: H[:2], "numbers of drops differ"),
         ("H_bu", lambda H: H[:0], "H_bu has shape .*non-empty"),
         ("H_su", lambda H: H + np.array([0, np.nan]), r"H_su\[0, 0, 1\] .*finite"),
@@ -156,7 +152,7 @@ def test_bad_channels_are_refused_with_the_likely_cause(run, tmp_path, keys, cha
 
 
 def test_other_refusals(run, tmp_path):
-    with pytest.raises(InputError, match=r"no array named H_bu; .*'Hbu'"):
+    with pytest.raises(InputError, match=r"(?s)no array named H_bu.*matrices.H_bu=Hbu"):
         run({key.replace("H_bu", "Hbu"): values for key, values in channels().items()})
     with pytest.raises(InputError, match="H_bs is a MATLAB struct"):
         run(channels() | {"H_bs": {"a": 1}}, "v7")

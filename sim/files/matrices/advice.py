@@ -1,0 +1,94 @@
+"""What to tell the user when a file does not fit, or fits in more than one way."""
+
+from collections.abc import Iterator
+
+from ..arrays import ArrayFile
+from .guesses import has_downlink_rows, keys_for, overruled_axes, ranked_readings, signature
+from .keys import LINKS, Matrices, as_overrides
+from .readings import Reading, sizes_of
+
+NO_SUBBANDS = "task=solve takes one subband; save each in a file of its own"
+
+_MOST_OFFERS = 3
+_CLOSE_CALL = 1.0
+_FORMS = {"hermitian": "H = H_su^H S H_bs + H_bu^H", "downlink": "H = H_su S H_bs + H_bu"}
+
+
+def refusal(file: ArrayFile, given: Matrices, cause: str) -> str:
+    """List the file's arrays, and the overrides that most likely read it."""
+    lines = [f"{file.path}: {cause}.", file.listing()]
+    ranked = ranked_readings(file, given)
+    if not ranked:
+        wanted = "H_bs [drop, K, N], H_su [drop, K, M] and H_bu [drop, N, M]"
+        return "\n".join([*lines, f"No order of their axes gives {wanted}."])
+    least, best = ranked[0]
+    if _has_subbands(best):
+        return "\n".join([*lines, f"It may hold subbands, {best['H_su']}, but {NO_SUBBANDS}."])
+    close = [one for oddness, one in ranked if oddness < least + _CLOSE_CALL]
+    for reading in [one for one in close if not _has_subbands(one)][:_MOST_OFFERS]:
+        direct = "" if "H_bu" in reading else " and no direct link"
+        lines.append(f"{'For' if reading is best else 'Or for'} {sizes_of(reading)}{direct}, add:")
+        lines.append(f"  {as_overrides(keys_for(file, reading, given), given)}")
+    forms = ", and ".join(f"matrices.form={form} is {H}" for form, H in _FORMS.items())
+    return "\n".join([*lines, f"Shapes cannot show a conjugate, so check the form: {forms}."])
+
+
+def reading_notes(file: ArrayFile, given: Matrices, reading: Reading) -> Iterator[str]:
+    """Say what was assumed wherever the shapes leave a choice."""
+    if "H_bu" not in reading and given.H_bu is not None:
+        yield f"{given.H_bu} is 0 or empty, so there is no direct link."
+    if sizes_of(reading).drops > 1:
+        for link in reading.values():
+            if link.length("d") == 1:
+                yield f"One {link.label} serves every drop."
+    if has_downlink_rows(reading) and given.form != "downlink":
+        yield (
+            f"{reading['H_su'].label} has a row for each user, and the user links were conjugated. "
+            f"If {_FORMS['downlink']} as they are stored, add matrices.form=downlink."
+        )
+    yield from _other_readings(file, given, reading)
+    for key, link in reading.items():
+        rows, columns = map(link.length, LINKS[key])
+        if getattr(given, f"{key}_axes") is None and rows == columns > 1:
+            yield (
+                f"A square matrix also fits transposed. The file was read with {link}; "
+                f"matrices.{key}_axes={link.axes} confirms that, and other letters change it."
+            )
+
+
+def _other_readings(file: ArrayFile, given: Matrices, reading: Reading) -> Iterator[str]:
+    is_real = not any(link.variable.is_complex or "c" in link.axes for link in reading.values())
+    others = [
+        other
+        for other in rival_readings(file, given, reading)
+        if not is_real or all("c" in link.axes for link in other.values())
+    ]
+    offer = ""
+    if others:
+        keys = as_overrides(keys_for(file, others[0], given), given)
+        offer = f"{sizes_of(others[0])}; if that is meant, add: {keys}"
+    if is_real:
+        parts = f" With an axis of real and imaginary parts the file has {offer}" if offer else ""
+        yield f"Warning: all values are real, and channels are usually complex.{parts}"
+    elif offer:
+        yield f"The shapes also fit {offer}"
+
+
+def rival_readings(file: ArrayFile, given: Matrices, reading: Reading) -> list[Reading]:
+    """Readings of the same arrays with other sizes, and about as likely as `reading` or more."""
+    if all(getattr(given, f"{key}_axes") for key in reading):
+        return []
+    ranked = ranked_readings(file, given)
+    own = next((odd for odd, one in ranked if signature(one) == signature(reading)), float("inf"))
+    return [
+        other
+        for oddness, other in ranked
+        if oddness < own + _CLOSE_CALL
+        and sizes_of(other) != sizes_of(reading)
+        and not _has_subbands(other)
+        and not overruled_axes(other, given)
+    ]
+
+
+def _has_subbands(reading: Reading) -> bool:
+    return any(link.length("f") > 1 for link in reading.values())
