@@ -3,7 +3,7 @@
 from redris.sim import Config, RandomDirection, Streams
 from redris.sim.engine.problems import batch_problem
 from redris.sim.phy.csi import exact_estimate
-from redris.sim.world.links import links_at
+from redris.sim.world.base import links_at
 from redris.solvers import RedrisSearch, Reflective, transceiver
 from redris.solvers.rates import sinr_rates
 

@@ -13,61 +13,82 @@ if TYPE_CHECKING:
     from .files.matrices.keys import Matrices
     from .files.scenes.deepmimo import import_deepmimo
     from .files.scenes.sionna import write_sionna_paths
-    from .phy.csi import KappaCsi, PerfectCsi, PilotCsi
+    from .phy.csi import Csi, ErrorLevel, LinkEstimate
+    from .phy.error_models import ErrorModel, KappaCsi, PerfectCsi, PilotCsi
+    from .phy.estimator import Estimator, Knowledge, Pilots
     from .protocol.observation import Observation, Offer
     from .protocol.policies import Adaptive, Genie, Periodic, Policy, RateDrop, Static
     from .report.table import load_results
     from .results.outcome import Estimate
     from .tasks.export import export_paths
-    from .world.base import Mobility, Movement
+    from .world.base import Channel, World
     from .world.geometric import Geometric
+    from .world.links import Links
+    from .world.mobility import InputMetadata, Mobility, Movement
     from .world.motion import GaussMarkov, Linear, RandomDirection, RandomWaypoint
+    from .world.paths import Paths, UserPaths
     from .world.raytraced.channel import Raytraced
     from .world.traces.mobility import Trace
 
 _HOMES = {
     "api": ("Result", "simulate"),
-    "config.run": ("Config",),
-    "base.sections": ("Control", "Log", "Precoder", "Rate"),
-    "base.system": ("System",),
     "base.errors": ("InputError",),
-    "phy.csi": ("KappaCsi", "PerfectCsi", "PilotCsi"),
+    "base.sections": ("Control", "Log", "Precoder", "Rate"),
+    "base.streams": ("Streams",),
+    "base.system": ("System",),
+    "config.run": ("Config",),
+    "files.matrices.keys": ("Matrices",),
+    "files.scenes.deepmimo": ("import_deepmimo",),
+    "files.scenes.sionna": ("write_sionna_paths",),
+    "phy.csi": ("Csi", "ErrorLevel", "LinkEstimate"),
+    "phy.error_models": ("ErrorModel", "KappaCsi", "PerfectCsi", "PilotCsi"),
+    "phy.estimator": ("Estimator", "Knowledge", "Pilots"),
     "protocol.observation": ("Observation", "Offer"),
     "protocol.policies": ("Adaptive", "Genie", "Periodic", "Policy", "RateDrop", "Static"),
     "report.table": ("load_results",),
     "results.outcome": ("Estimate",),
-    "world.base": ("Mobility", "Movement"),
-    "world.geometric": ("Geometric",),
-    "world.motion": ("GaussMarkov", "Linear", "RandomDirection", "RandomWaypoint"),
-    "world.raytraced.channel": ("Raytraced",),
-    "files.matrices.keys": ("Matrices",),
-    "files.scenes.deepmimo": ("import_deepmimo",),
     "tasks.export": ("export_paths",),
-    "files.scenes.sionna": ("write_sionna_paths",),
-    "base.streams": ("Streams",),
+    "world.base": ("Channel", "World"),
+    "world.geometric": ("Geometric",),
+    "world.links": ("Links",),
+    "world.mobility": ("InputMetadata", "Mobility", "Movement"),
+    "world.motion": ("GaussMarkov", "Linear", "RandomDirection", "RandomWaypoint"),
+    "world.paths": ("Paths", "UserPaths"),
+    "world.raytraced.channel": ("Raytraced",),
     "world.traces.mobility": ("Trace",),
 }
 
 __all__ = [
     "Adaptive",
+    "Channel",
     "Config",
     "Control",
+    "Csi",
+    "ErrorLevel",
+    "ErrorModel",
     "Estimate",
+    "Estimator",
     "GaussMarkov",
     "Genie",
     "Geometric",
     "InputError",
+    "InputMetadata",
     "KappaCsi",
+    "Knowledge",
     "Linear",
+    "LinkEstimate",
+    "Links",
     "Log",
     "Matrices",
     "Mobility",
     "Movement",
     "Observation",
     "Offer",
+    "Paths",
     "PerfectCsi",
     "Periodic",
     "PilotCsi",
+    "Pilots",
     "Policy",
     "Precoder",
     "RandomDirection",
@@ -80,6 +101,8 @@ __all__ = [
     "Streams",
     "System",
     "Trace",
+    "UserPaths",
+    "World",
     "export_paths",
     "import_deepmimo",
     "load_results",

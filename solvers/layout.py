@@ -1,6 +1,7 @@
 """How the elements of a planar array are arranged. Importing this module does not load torch."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 
@@ -15,6 +16,7 @@ class Layout(NamedTuple):
         return self.columns * self.rows
 
 
+@cache
 def squarest(elements: int) -> Layout:
     """Return the layout nearest to a square: 32 elements are 8 x 4, and 17 are one row."""
     rows = max(n for n in range(1, math.isqrt(elements) + 1) if elements % n == 0)

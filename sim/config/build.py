@@ -18,7 +18,8 @@ from ..base.system import System
 from ..files.matrices.keys import Matrices
 from ..phy.csi import Csi
 from ..protocol.policies import Policy
-from ..world.base import Channel, Mobility
+from ..world.base import Channel
+from ..world.mobility import Mobility
 from .checks import within
 from .resolving import resolve
 from .run import Config

@@ -8,9 +8,10 @@ from ...solvers.problem import check_weights
 from ...solvers.settings import SettingError
 from ...solvers.surfaces import resolve_surface
 from ..base.clock import Clock, nanoseconds
+from ..phy.error_models import ErrorModel
+from ..phy.estimator import Estimator
 from ..protocol.codecs import codec_for
 from ..protocol.control import round_trip_ns
-from ..world.geometric import Geometric
 from .batching import PROCESS_MB, drops_per_batch
 from .limits import check_limits
 from .run import Config
@@ -31,11 +32,17 @@ def within(group: str) -> Iterator[None]:
 
 def check_task(config: Config) -> None:
     """Refuse what the task cannot do, before any file is read."""
-    task, own_channel = config.task, not isinstance(config.channel, Geometric)
+    task = config.task
     check_limits(config)
-    if task == "snapshot" and own_channel:
-        remedy = "task=snapshot draws its own drops; use channel=geometric or task=simulate"
+    if task == "snapshot" and not config.channel.draws_drops:
+        remedy = "it has no static drops for task=snapshot; use channel=geometric or task=simulate"
         raise SettingError("channel", type(config.channel).__name__.lower(), remedy)
+    if not isinstance(config.csi, ErrorModel | Estimator):
+        remedy = "extend redris.sim.Estimator or redris.sim.ErrorModel, not Csi itself"
+        raise SettingError("csi", type(config.csi).__name__, remedy)
+    if task in ("snapshot", "solve") and not isinstance(config.csi, ErrorModel):
+        remedy = f"task={task} has no time in which to send pilots; use csi=kappa, pilot or perfect"
+        raise SettingError("csi", type(config.csi).__name__, remedy)
     if task == "solve" and config.input is None:
         raise SettingError("input", None, "task=solve needs a channel file; add input=FILE.npz")
     if task != "solve" and config.input is not None:

@@ -8,8 +8,6 @@ from ...solvers.settings import SettingError
 from ..base.errors import InputError
 from ..files.arrays import container_of
 from ..files.matrices import sizes_in
-from ..phy.csi import KAPPA_OVER_TIME, KappaCsi
-from ..world.geometric import Geometric
 from .checks import check_job, check_task, within
 from .run import Config
 
@@ -31,12 +29,8 @@ def resolve(config: Config) -> Config:
 
 def with_task_defaults(config: Config) -> Config:
     """Static tasks follow the paper."""
-    moving = config.task == "simulate"
-    csi, channel, rate = config.csi, config.channel, config.rate
-    if isinstance(csi, KappaCsi) and csi.kappa is None:
-        csi = replace(csi, kappa=KAPPA_OVER_TIME if moving else 1.0)
-    if isinstance(channel, Geometric) and channel.user_los is None:
-        channel = replace(channel, user_los=moving)
+    moving, rate = config.task == "simulate", config.rate
+    csi, channel = config.csi.for_task(moving), config.channel.for_task(moving)
     if rate.definition is None:
         rate = replace(rate, definition="sinr" if moving else "mmse")
     return replace(config, csi=csi, channel=channel, rate=rate)
@@ -60,9 +54,12 @@ def _adopt_sizes(config: Config) -> Config:
 
 
 def _adopt_facts(config: Config) -> Config:
-    from_channel_file = not isinstance(config.channel, Geometric)
-    with within("channel" if from_channel_file else "mobility"):
-        facts = config.channel.facts(config.system, config.mobility)
+    channel = config.channel
+    if channel.uses_mobility:
+        with within("mobility"):
+            config.mobility.facts(config.system.users)
+    with within("channel"):
+        facts = channel.facts(config.system, config.mobility)
     system = replace(
         config.system,
         users=facts.users or config.system.users,
@@ -76,7 +73,7 @@ def _adopt_facts(config: Config) -> Config:
         if slots < 1:
             raise SettingError("warmup_s", config.warmup_s, f"{held}; shorten the warm-up")
         if config.duration_s is None:
-            duration_s = left_s if from_channel_file else min(left_s, LONGEST_DEFAULT_TRACE_S)
+            duration_s = min(left_s, LONGEST_DEFAULT_TRACE_S) if channel.uses_mobility else left_s
         elif duration_s > left_s + 1e-9:
             remedy = f"{held}, warm-up included; use at most {left_s:g}"
             raise SettingError("duration_s", duration_s, " ".join([f"{remedy}.", *facts.notes]))

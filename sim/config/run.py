@@ -19,10 +19,12 @@ from ...solvers.settings import SettingError, settings
 from ..base.sections import Control, Log, Precoder, Rate
 from ..base.system import System
 from ..files.matrices.keys import Matrices
-from ..phy.csi import Csi, KappaCsi
+from ..phy.csi import Csi
+from ..phy.error_models import KappaCsi
 from ..protocol.policies import Periodic, Policy
-from ..world.base import Channel, Mobility
+from ..world.base import Channel
 from ..world.geometric import Geometric
+from ..world.mobility import Mobility
 from ..world.motion import RandomDirection
 from .hints import python_form
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..world.geometric import Geometric
 from .build import to_tree
 from .resolving import with_task_defaults
 from .run import Config
@@ -35,7 +34,7 @@ def unused_notes(config: Config) -> list[str]:
     given, default = to_tree(config), to_tree(with_task_defaults(Config(task=config.task)))
     notes = []
     for cause, keys in _unused(config):
-        if changed := [key for key in keys if _value(given, key) != _value(default, key)]:
+        if changed := [key for key in keys if _differs(given, default, key)]:
             notes.append(f"{cause} ignores the settings of {', '.join(changed)}.")
     return notes
 
@@ -45,7 +44,7 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "task=snapshot", _OVER_TIME
     elif config.task == "solve":
         yield "task=solve", ("channel", *(k for k in _OVER_TIME if not k.startswith("channel.")))
-    elif config.task == "simulate" and isinstance(config.channel, Geometric):
+    elif config.task == "simulate":
         yield "task=simulate", ("channel.drop_distance_m",)
     if config.task != "solve":
         yield f"task={config.task}", ("matrices",)
@@ -54,6 +53,9 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "system=multi_cell", ("precoder", *sizes)
 
 
-def _value(tree: dict[str, Any], key: str) -> object:
+def _differs(given: dict[str, Any], default: dict[str, Any], key: str) -> bool:
+    """A key that the job's own model lacks has not been changed."""
     group, _, leaf = key.partition(".")
-    return tree[group].get(leaf) if leaf else tree[group]
+    if not leaf:
+        return bool(given[group] != default[group])
+    return leaf in given[group] and given[group][leaf] != default[group].get(leaf)

@@ -12,7 +12,7 @@ from .downlink import Slots
 from .replica import Replica
 from .solving import answer_all
 
-_STEP_SLOTS = 400
+_STEP_SLOTS = 1000
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,14 @@ class Engine:
         self.warmup_slots = clock.slots_in(config.warmup_s)
         self.total_slots = self.warmup_slots + clock.slots_in(config.duration_s)
         self.window_slots = max(1, clock.slots_in(config.rate.window_ms / 1e3))
-        transmitter = Transmitter(config)
+        transmitter = Transmitter(
+            system=config.system,
+            scheme=config.scheme,
+            precoder=config.precoder,
+            cap_bps_hz=config.rate.cap_bps_hz,
+            double=config.precision == "double",
+            device=config.device,
+        )
         self.replicas = [Replica(config, index, transmitter) for index in range(config.replicas)]
 
     def steps(self) -> Iterator[Step]:

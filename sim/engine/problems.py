@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -12,16 +11,14 @@ from ...solvers.problem import Problem, Uncertainty
 from ..base.streams import Streams
 from ..config.run import Config
 from ..phy.csi import LinkEstimate, exact_estimate
+from ..phy.error_models import ErrorModel
+from ..phy.transmitter import as_tensor
 from ..world.links import Links
 
 
 def stack(config: Config, arrays: Iterable[NDArray[Any]]) -> Tensor:
     """Stack on the run's device, and in its precision unless the arrays hold integers."""
-    rows = list(arrays)
-    double = config.precision == "double"
-    dtypes = {"c": (np.complex64, np.complex128), "f": (np.float32, np.float64)}
-    dtype = dtypes.get(rows[0].dtype.kind, (np.int64, np.int64))[double]
-    return torch.as_tensor(np.stack(rows, dtype=dtype), device=config.device)
+    return as_tensor(np.stack(list(arrays)), config.precision == "double", config.device)
 
 
 def batch_problem(
@@ -52,6 +49,7 @@ def batch_problem(
 
 def static_problems(config: Config, drops: Mapping[int, Links]) -> tuple[Problem, Problem]:
     """Return what the base station estimates of these numbered drops, and their true channels."""
+    assert isinstance(config.csi, ErrorModel)
     estimates, seeds = [], []
     for drop, links in drops.items():
         streams = Streams(config.seed, drop)

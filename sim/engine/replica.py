@@ -1,26 +1,38 @@
 """One replica: its world, its SimPy environment and the protocol between them."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import simpy
 
 from ...solvers.surfaces.codecs.base import Setting
-from ..base.clock import Clock, Process
-from ..base.ndarrays import Integers
+from ..base.clock import Clock, Process, nanoseconds
 from ..base.streams import Streams
 from ..config.run import Config
-from ..phy.csi import LinkEstimate, exact_estimate
+from ..phy.csi import exact_estimate
+from ..phy.error_models import ErrorModel
+from ..phy.estimator import Estimator, Knowledge
 from ..phy.transmitter import Transmitter
+from ..protocol.acquisition import (
+    Acquirer,
+    Acquisition,
+    Measurements,
+    ModelledAcquirer,
+    PilotAcquirer,
+    of_present,
+)
 from ..protocol.codecs import codec_for
 from ..protocol.control import ControlLink
 from ..protocol.controller import Controller
 from ..protocol.journal import Event, Journal, Sample
 from ..protocol.observation import RateHistory
 from ..protocol.policies import Genie
-from ..protocol.station import Acquisition, Answer, Measurements, Request, Station
-from ..world.links import Links, links_at
+from ..protocol.station import Answer, Request, Station
+from ..world.base import links_at
+from ..world.checking import check_world
 from .downlink import Downlink
+from .sensing import Sensing
 
 
 @dataclass(frozen=True)
@@ -33,21 +45,36 @@ class Pending:
 
 
 class Replica:
+    """`acquisition` is the base station's latest."""
+
     def __init__(self, config: Config, index: int, transmitter: Transmitter) -> None:
-        self._config, self._clock = config, Clock(config.system.slot_ns)
+        system, policy = config.system, config.policy
+        self._config, self._clock = config, Clock(system.slot_ns)
         self._streams = Streams(config.seed, index)
         self._env = simpy.Environment()
         self._pending: Pending | None = None
-        self.world = config.channel.start(config.system, config.mobility, self._streams)
+        self.acquisition: Acquisition | None = None
+        self.world = config.channel.start(system, config.mobility, self._streams)
+        if index == 0:
+            check_world(self.world, type(config.channel).__name__)
         self.journal = Journal()
-        setting = config.scheme.surface_type.initial_setting(config.system.ports)
-        self.downlink = Downlink(config, self.world, self._streams, transmitter, setting)
-        if not config.scheme.surface_type.scatters:
-            return
-        if isinstance(config.policy, Genie):
-            self._env.process(self._genie(config.policy.sample_slots(self._clock.slot_ns)))
-        else:
-            self._env.process(self._build_station(transmitter, setting).run())
+        # No other policy, whatever it says of itself, gets to see the true channel.
+        genie_slots = policy.sample_slots(system.slot_ns) if isinstance(policy, Genie) else None
+        self.downlink = Downlink(
+            world=self.world,
+            transmitter=transmitter,
+            noise=self._streams.generator("sounding noise"),
+            sounding_variance=config.csi.sounding_variance(system),
+            by_mse=config.rate.definition == "mmse",
+            measures=policy.measures,
+            genie_slots=genie_slots,
+        )
+        self.sensing = Sensing(self.world, self.downlink, config.scheme, config.csi, self._streams)
+        if config.scheme.surface_type.scatters:
+            slow_loop = (
+                self._genie(genie_slots) if genie_slots else self._station(transmitter).run()
+            )
+            self._env.process(slow_loop)
 
     def advance(self, horizon_ns: int) -> Pending | None:
         """Run the events before `horizon_ns`, stopping early at a solve."""
@@ -56,98 +83,102 @@ class Replica:
         pending, self._pending = self._pending, None
         return pending
 
-    def _build_station(self, transmitter: Transmitter, setting: Setting) -> Station:
+    def _station(self, transmitter: Transmitter) -> Station:
         config, downlink = self._config, self.downlink
         codec = codec_for(config.scheme, config.control, config.system.layout)
+        shared: dict[str, Any] = {
+            "env": self._env,
+            "clock": self._clock,
+            "ledger": downlink.ledger,
+            "journal": self.journal,
+        }
         link = ControlLink(
-            env=self._env,
+            **shared,
             control=config.control,
-            clock=self._clock,
             guard_symbols=config.system.guard_symbols,
-            ledger=downlink.ledger,
-            journal=self.journal,
             rng=self._streams.generator("control link"),
-            controller=Controller(codec, setting),
-            switch_surface=downlink.switch_surface,
+            controller=Controller(codec, downlink.setting),
+            switch_surface=self._switch_surface,
         )
-        measurements = Measurements(
-            acquire=self._acquire,
-            occupants=lambda: self._occupants(self._now_ns),
+        shared["measurements"] = Measurements(
+            modelled_estimate=self.sensing.modelled_estimate,
+            pilots=self.sensing.pilots,
+            occupants=self.sensing.occupants,
             rate_history=self._rate_history,
         )
         return Station(
-            env=self._env,
-            config=config,
-            clock=self._clock,
+            **shared,
+            scheme=config.scheme,
+            policy=config.policy,
+            solver_latency_ns=nanoseconds(config.control.solver_latency_ms),
             transmitter=transmitter,
-            measurements=measurements,
-            solve=self._solve,
+            acquirer=self._acquirer(shared | {"multi_cell": config.system.multi_cell}),
+            solve=self._score_and_solve,
             codec=codec,
             link=link,
             fast_loop=downlink.fast_loop,
-            ledger=downlink.ledger,
-            journal=self.journal,
         )
+
+    def _acquirer(self, shared: dict[str, Any]) -> Acquirer:
+        system, scheme, csi = self._config.system, self._config.scheme, self._config.csi
+        if not scheme.needs_csi:
+            return ModelledAcquirer(**shared, symbols=0)
+        if isinstance(csi, ErrorModel):
+            return ModelledAcquirer(**shared, symbols=csi.acquisition_symbols(system.ports))
+        assert isinstance(csi, Estimator)
+        known = Knowledge(
+            system=system,
+            scheme=scheme,
+            H_bs=self.world.H_bs.copy(),
+            noise_variance=csi.sounding_variance(system),
+            occupants=self.sensing.occupants(0),
+            setting=self.downlink.setting,
+        )
+        acquirer = PilotAcquirer(**shared, estimator=csi, known=known)
+        if csi.follows:
+            self.downlink.listener = acquirer.hear
+        return acquirer
 
     def _genie(self, sample_slots: int) -> Process[None]:
         start = None
         while True:
-            now_ns = self._now_ns
-            truth = exact_estimate(links_at(self.world, now_ns / 1e9))
-            acquisition = _acquisition(truth, self._occupants(now_ns), self._config)
+            now_ns, multi_cell = self._now_ns, self._config.system.multi_cell
+            occupants = self.sensing.occupants(now_ns)
+            truth = of_present(
+                exact_estimate(links_at(self.world, now_ns / 1e9)), occupants, multi_cell
+            )
+            acquisition = Acquisition(truth, occupants, now_ns)
             answer: Answer = yield self._solve(
                 Request(acquisition=acquisition, previous=None, start=start)
             )
             start = answer.setting
-            self.downlink.switch_surface(now_ns // self._clock.slot_ns, start)
+            self._switch_surface(now_ns // self._clock.slot_ns, start)
             self.journal.events.append(Event("switch", now_ns, now_ns))
             self.journal.samples.append(Sample("latency_ms", now_ns, 0.0))
             yield self._env.timeout(sample_slots * self._clock.slot_ns)
 
+    def _score_and_solve(self, request: Request) -> simpy.Event:
+        if self._config.scheme.needs_csi:
+            error = self.sensing.csi_error(request.acquisition)
+            if error is not None:
+                self.journal.samples.append(Sample("csi_error", self._now_ns, error))
+        return self._solve(request)
+
     def _solve(self, request: Request) -> simpy.Event:
+        self.acquisition = request.acquisition
         seed = int(self._streams.generator("solver", self._now_ns).integers(2**31))
         self._pending = Pending(request, seed, self._env.event())
         return self._pending.done
 
-    def _acquire(self, time_ns: int) -> Acquisition:
-        config, occupants = self._config, self._occupants(time_ns)
-        links = links_at(self.world, time_ns / 1e9)
-        if not config.scheme.needs_csi:
-            blank = Links(H_bs=0 * links.H_bs, H_su=0 * links.H_su, H_bu=0 * links.H_bu)
-            return Acquisition(exact_estimate(blank), occupants)
-        rng = self._streams.generator("acquisition", time_ns)
-        estimate = config.csi.estimate(
-            links, config.system, rng, amplitude=config.scheme.amplitude, calibrated=True
-        )
-        acquisition = _acquisition(estimate, occupants, config)
-        H_su = acquisition.estimate.H_su
-        error, power = (np.linalg.norm(H) ** 2 for H in (H_su - links.H_su, links.H_su))
-        if power > 0:
-            self.journal.samples.append(Sample("csi_error", self._now_ns, float(error / power)))
-        return acquisition
+    def _switch_surface(self, slot: int, setting: Setting) -> None:
+        assert self.acquisition is not None
+        measured_ns = self.acquisition.measured_ns if self._config.scheme.needs_csi else math.nan
+        self.downlink.switch_surface(slot, setting, measured_ns)
 
     def _rate_history(self) -> RateHistory:
         self.downlink.score_until(self._now_ns // self._clock.slot_ns)
         return self.downlink.history
 
-    def _occupants(self, time_ns: int) -> Integers:
-        occupants: Integers = self.downlink.occupants(np.array([time_ns / 1e9]))[0]
-        return occupants
-
     @property
     def _now_ns(self) -> int:
         return int(self._env.now)
-
-
-def _acquisition(estimate: LinkEstimate, occupants: Integers, config: Config) -> Acquisition:
-    """An empty seat sends no pilots, and with several cells its base station is silent."""
-    present, errors = occupants >= 0, estimate.errors
-    if not present.all():
-        sending = present if config.system.multi_cell else np.ones(len(estimate.H_bu), bool)
-        estimate = LinkEstimate(
-            H_bs=estimate.H_bs * sending,
-            H_su=estimate.H_su * present,
-            H_bu=estimate.H_bu * present * sending[:, None],
-            errors=replace(errors, su=errors.su * present, bu=errors.bu * present),
-        )
-    return Acquisition(estimate, occupants)

@@ -11,12 +11,19 @@ from torch import Tensor
 
 from ...solvers.precoders import transceiver
 from ...solvers.rates import sinr_rates
+from ...solvers.schemes.base import Scheme
 from ...solvers.surfaces.codecs.base import Setting
-from ..base.ndarrays import Complexes
-from ..config.run import Config
+from ..base.ndarrays import Complexes, Flags
+from ..base.sections import Precoder
+from ..base.system import System
 from .csi import LinkEstimate
 
-Present = NDArray[np.bool_]
+
+def as_tensor(array: NDArray[Any], double: bool, device: str) -> Tensor:
+    """Move an array to a device, and to single or double precision unless it holds integers."""
+    dtypes = {"c": (torch.complex64, torch.complex128), "f": (torch.float32, torch.float64)}
+    dtype = dtypes[array.dtype.kind][double] if array.dtype.kind in dtypes else None
+    return torch.as_tensor(array, dtype=dtype, device=device)
 
 
 @dataclass(frozen=True)
@@ -30,32 +37,37 @@ class Precoding:
         return Precoding(self.F[index], self.alpha[index])
 
 
+@dataclass(frozen=True, kw_only=True)
 class Transmitter:
-    """Knows the config, and no channel but those it is handed."""
+    """Designs precoders. It knows no channel but those that it is handed."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self.noise_scale = math.sqrt(config.system.tx_power_w / config.system.noise_w)
-        double = config.precision == "double"
-        self.numpy_dtype: type[np.complexfloating] = np.complex128 if double else np.complex64
-        self.dtype = torch.complex128 if double else torch.complex64
+    system: System
+    scheme: Scheme
+    precoder: Precoder
+    cap_bps_hz: float | None
+    double: bool
+    device: str
+
+    @property
+    def noise_scale(self) -> float:
+        return math.sqrt(self.system.tx_power_w / self.system.noise_w)
+
+    @property
+    def numpy_dtype(self) -> type[np.complexfloating]:
+        return np.complex128 if self.double else np.complex64
 
     def tensor(self, array: NDArray[Any]) -> Tensor:
         """Move an array to the run's device, and to its precision unless it holds integers."""
-        dtype = {"c": self.dtype, "f": self.dtype.to_real()}.get(array.dtype.kind)
-        return torch.as_tensor(array, dtype=dtype, device=self._config.device)
+        return as_tensor(array, self.double, self.device)
 
-    def leaving(self, H_bs: Complexes, setting: Setting) -> Tensor:
-        """Return the noise-scaled field S H_bs [K, N] that leaves the surface."""
-        scheme = self._config.scheme
-        arriving = self.tensor(H_bs) * (scheme.amplitude * self.noise_scale)
-        return scheme.surface_type.scatter(
-            self.tensor(setting), arriving, self._config.system.layout
-        )
+    def leaving(self, arriving: Complexes, setting: Setting) -> Tensor:
+        """Return the noise-scaled field S `arriving` [K, columns] that leaves the surface."""
+        field = self.tensor(arriving * (self.scheme.amplitude * self.noise_scale))
+        return self.scheme.surface_type.scatter(self.tensor(setting), field, self.system.layout)
 
-    def design(self, H: Tensor, present: Present) -> Precoding:
+    def design(self, H: Tensor, present: Flags) -> Precoding:
         """Design for channels H [T, M, N] and the seats that are `present` [T, M]."""
-        precoder, multi_cell = self._config.precoder, self._config.system.multi_cell
+        precoder, multi_cell = self.precoder, self.system.multi_cell
         if present.all():
             return Precoding(*transceiver(H, precoder.kind, multi_cell, precoder.weights))
         mask = self.tensor(present)
@@ -64,14 +76,14 @@ class Transmitter:
             return Precoding(F * mask[:, None, :], alpha)
         boost = np.ones((len(present), 1))
         if precoder.kind == "mmse":
-            # Its regulariser counts seats, and should count users.
+            # The MMSE regulariser is the number of rows. Scaling H makes it the users present.
             boost = np.sqrt(present.shape[1] / np.maximum(present.sum(1, keepdims=True), 1))
         factor = self.tensor(boost * present)
         F, alpha = transceiver(H * factor[..., None], precoder.kind, False, precoder.weights)
         return Precoding(F, alpha * factor)
 
     def predict(
-        self, estimate: LinkEstimate, setting: Setting, present: Present
+        self, estimate: LinkEstimate, setting: Setting, present: Flags
     ) -> tuple[Precoding, float]:
         """Return the precoder and sum rate of `setting`, taking `estimate` for the truth."""
         H = self.tensor(estimate.H_su).mH @ self.leaving(estimate.H_bs, setting)
@@ -81,4 +93,4 @@ class Transmitter:
 
     def capped(self, rates_bps_hz: Tensor) -> Tensor:
         """A user's rate is never negative, as -log2(MSE) can be, and never above the cap."""
-        return rates_bps_hz.clamp(min=0, max=self._config.rate.cap_bps_hz)
+        return rates_bps_hz.clamp(min=0, max=self.cap_bps_hz)

@@ -12,7 +12,7 @@ from ..phy.transmitter import Precoding, Transmitter
 
 
 @dataclass(frozen=True)
-class _Pool:
+class _Candidates:
     """Precoders with the slots in which they were made and become ready, and whom they serve."""
 
     precoding: Precoding
@@ -21,28 +21,28 @@ class _Pool:
     occupants: Integers
     sounded: NDArray[np.bool_]
 
-    def take(self, rows: Integers) -> "_Pool":
+    def take(self, rows: Integers) -> "_Candidates":
         index = torch.as_tensor(rows, device=self.precoding.F.device)
         columns = self.made[rows], self.ready[rows], self.occupants[rows], self.sounded[rows]
-        return _Pool(self.precoding[index], *columns)
+        return _Candidates(self.precoding[index], *columns)
 
     @staticmethod
-    def given(precoding: Precoding, slot: int, occupants: Integers) -> "_Pool":
+    def given(precoding: Precoding, slot: int, occupants: Integers) -> "_Candidates":
         """One precoder that no sounding made, ready at once."""
         slots = np.array([slot])
-        return _Pool(precoding, slots, slots, occupants[None], np.array([False]))
+        return _Candidates(precoding, slots, slots, occupants[None], np.array([False]))
 
     @staticmethod
-    def join(pools: "list[_Pool]") -> "_Pool":
-        return _Pool(
+    def join(parts: "list[_Candidates]") -> "_Candidates":
+        return _Candidates(
             Precoding(
-                torch.cat([pool.precoding.F for pool in pools]),
-                torch.cat([pool.precoding.alpha for pool in pools]),
+                torch.cat([part.precoding.F for part in parts]),
+                torch.cat([part.precoding.alpha for part in parts]),
             ),
-            np.concatenate([pool.made for pool in pools]),
-            np.concatenate([pool.ready for pool in pools]),
-            np.concatenate([pool.occupants for pool in pools]),
-            np.concatenate([pool.sounded for pool in pools]),
+            np.concatenate([part.made for part in parts]),
+            np.concatenate([part.ready for part in parts]),
+            np.concatenate([part.occupants for part in parts]),
+            np.concatenate([part.sounded for part in parts]),
         )
 
 
@@ -54,13 +54,13 @@ class FastLoop:
     ) -> None:
         self._transmitter, self._delay_slots = transmitter, delay_slots
         silence = transmitter.tensor(np.zeros((1, antennas, users), complex))
-        self._kept = _Pool.given(Precoding(silence, silence[:, 0]), -1, np.full(users, -1))
-        self._switches: dict[int, _Pool | None] = {}
+        self._kept = _Candidates.given(Precoding(silence, silence[:, 0]), -1, np.full(users, -1))
+        self._switches: dict[int, _Candidates | None] = {}
 
     def switch(self, slot: int, precoding: Precoding | None, occupants: Integers) -> None:
         """From `slot`, drop pending soundings and use the solver's precoder, if there is one."""
         self._switches[slot] = (
-            None if precoding is None else _Pool.given(precoding, slot, occupants)
+            None if precoding is None else _Candidates.given(precoding, slot, occupants)
         )
 
     def run(
@@ -71,22 +71,24 @@ class FastLoop:
         `soundings` [S, M, N] belong to the slots marked `sounded`.
         """
         switches = sorted(slot for slot in self._switches if slot <= slots[-1])
-        pools = [self._kept, *filter(None, map(self._switches.pop, switches))]
+        parts = [self._kept, *filter(None, map(self._switches.pop, switches))]
         if sounded.any():
             made, served = slots[sounded], occupants[sounded]
             designed = self._transmitter.design(soundings, served >= 0)
-            pools.append(_Pool(designed, made, made + self._delay_slots, served, sounded[sounded]))
-        pool = _Pool.join(pools)
+            parts.append(
+                _Candidates(designed, made, made + self._delay_slots, served, sounded[sounded])
+            )
+        candidates = _Candidates.join(parts)
 
-        switched_by = np.searchsorted(switches, [pool.made, pool.ready], side="right")
+        switched_by = np.searchsorted(switches, [candidates.made, candidates.ready], side="right")
         valid = np.flatnonzero(switched_by[0] == switched_by[1])
-        order = valid[np.argsort(pool.ready[valid], kind="stable")]
-        places = np.searchsorted(pool.ready[order], slots, side="right") - 1
-        self._kept = pool.take(order[places[-1] :])
-        used = pool.take(order[places])
+        order = valid[np.argsort(candidates.ready[valid], kind="stable")]
+        places = np.searchsorted(candidates.ready[order], slots, side="right") - 1
+        self._kept = candidates.take(order[places[-1] :])
+        used = candidates.take(order[places])
         return self._without_leavers(used, occupants), used.sounded
 
-    def _without_leavers(self, used: _Pool, occupants: Integers) -> Precoding:
+    def _without_leavers(self, used: _Candidates, occupants: Integers) -> Precoding:
         """Share the power of a user who has left among the others."""
         stayed = used.occupants == occupants
         if stayed.all():

@@ -4,29 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 import simpy
 
+from ...solvers.schemes.base import Scheme
 from ...solvers.settings import SettingError
 from ...solvers.surfaces.codecs.base import Codec, Setting
-from ..base.clock import Clock, Process, nanoseconds
-from ..base.ndarrays import Integers
-from ..config.run import Config
-from ..phy.csi import LinkEstimate
+from ..base.clock import Clock, Process
 from ..phy.transmitter import Precoding, Transmitter
+from .acquisition import Acquirer, Acquisition, Measurements
 from .control import ControlLink
 from .fast_loop import FastLoop
-from .journal import Event, Journal, Kind, Sample
-from .ledger import Cause, Ledger
+from .journal import Event, Journal, Sample
+from .ledger import Ledger
 from .observation import Observation, Offer, RateHistory
-
-
-@dataclass(frozen=True)
-class Acquisition:
-    """An estimate, and who held the seats when it was taken."""
-
-    estimate: LinkEstimate
-    occupants: Integers
+from .policies import Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,26 +35,20 @@ class Answer:
     precoding: Precoding
 
 
-@dataclass(frozen=True, kw_only=True)
-class Measurements:
-    """Everything that reaches the base station from outside, apart from acknowledgements."""
-
-    acquire: Callable[[int], Acquisition]
-    occupants: Callable[[], Integers]
-    rate_history: Callable[[], RateHistory]
-
-
 @dataclass(kw_only=True)
 class Station:
     env: simpy.Environment
-    config: Config
+    scheme: Scheme
+    policy: Policy
+    solver_latency_ns: int
     clock: Clock
     transmitter: Transmitter
     measurements: Measurements
+    acquirer: Acquirer
     solve: Callable[[Request], simpy.Event]
     codec: Codec
     link: ControlLink
-    fast_loop: FastLoop
+    fast_loop: FastLoop | None  # Cells have no precoder.
     ledger: Ledger
     journal: Journal
     # None while the surface's setting is unknown, so that the next message stands alone.
@@ -82,33 +67,36 @@ class Station:
             yield self.env.timeout(resume_ns - self._now_ns)
 
     def _ask_policy(self) -> int | None:
-        wait_ns = self.config.policy.wait_ns(self._observe())
+        wait_ns = self.policy.wait_ns(self._observe())
         if wait_ns is None or wait_ns == math.inf:
             return None
         try:
             return max(0, math.ceil(wait_ns))
         except (TypeError, ValueError, OverflowError):
-            name = type(self.config.policy).__name__
+            name = type(self.policy).__name__
             remedy = f"wait_ns returned {wait_ns!r}; return a number of nanoseconds, or None"
             raise SettingError("policy", name, remedy) from None
 
     def _reconfigure(self) -> Process[None]:
         """Measure, solve, signal, switch."""
         began_ns, booked_symbols = self._now_ns, self.ledger.booked_symbols
-        acquisition = yield from self._acquire()
+        acquisition = yield from self.acquirer.acquire(self._expected_service_ns())
         answer = yield from self._solve(acquisition)
         message = self.codec.encode(answer.setting, self._acknowledged)
         answer = self._as_decoded(answer, message, acquisition)
 
         def at_instant(slot: int) -> None:
             self._last_switch_ns = self._now_ns
-            precoding = answer.precoding if self.config.scheme.needs_csi else None
-            if not self.config.system.multi_cell:
+            precoding = answer.precoding if self.scheme.needs_csi else None
+            self.acquirer.expect(slot, None)
+            if self.fast_loop is not None:
                 self.fast_loop.switch(slot, precoding, acquisition.occupants)
 
         if self._worth_sending(answer, message, acquisition, began_ns):
             delivered = yield from self.link.deliver(message, began_ns, at_instant)
             self._acknowledged = answer.setting if delivered else None
+            known_from_ns = self.clock.next_boundary_ns(self._now_ns)
+            self.acquirer.expect(known_from_ns // self.clock.slot_ns, self._acknowledged)
         else:
             self._last_switch_ns = self._now_ns
             self.journal.events.append(Event("skip", self._now_ns, self._now_ns))
@@ -118,35 +106,36 @@ class Station:
         self._last_trigger_ns, self._last_acquisition = began_ns, acquisition
         self._last_cost_ns = self.clock.symbols_ns(self.ledger.booked_symbols - booked_symbols)
 
-    def _acquire(self) -> Process[Acquisition]:
-        began_ns = self._now_ns
-        if self.config.scheme.needs_csi:
-            symbols = self.config.csi.acquisition_symbols(self.config.system.ports)
-            self.ledger.book(Cause.PILOT, began_ns // self.clock.slot_ns, symbols)
-            yield from self._spend("acquire", self.clock.symbols_ns(symbols))
-        return self.measurements.acquire((began_ns + self._now_ns) // 2)
+    def _expected_service_ns(self) -> tuple[int, int]:
+        """The next setting should take as long to arrive as the last one, and last as long."""
+        if self._last_trigger_ns is None:
+            return (self._now_ns + self.solver_latency_ns,) * 2
+        start_ns = self._now_ns + self._last_switch_ns - self._last_trigger_ns
+        return start_ns, start_ns + self._now_ns - self._last_trigger_ns
 
     def _solve(self, acquisition: Acquisition) -> Process[Answer]:
         previous, start = self._last_acquisition, self._acknowledged
         answer: Answer = yield self.solve(
             Request(acquisition=acquisition, previous=previous, start=start)
         )
-        yield from self._spend("solve", nanoseconds(self.config.control.solver_latency_ms))
+        end_ns = self._now_ns + self.solver_latency_ns
+        self.journal.events.append(Event("solve", self._now_ns, end_ns))
+        yield self.env.timeout(self.solver_latency_ns)
         return answer
 
     def _as_decoded(self, answer: Answer, message: str, acquisition: Acquisition) -> Answer:
         """After a lossy codec, the precoder must fit what the surface will really set."""
         base = answer.setting if self._acknowledged is None else self._acknowledged
-        setting = self.codec.decode(message, base)
-        if np.allclose(np.exp(1j * setting), np.exp(1j * answer.setting), atol=1e-4):
+        setting = self.codec.as_decoded(answer.setting, message, base)
+        if self.scheme.surface_type.same_setting(setting, answer.setting):
             return Answer(setting, answer.precoding)
         return Answer(setting, self._predict(acquisition, setting)[0])
 
     def _worth_sending(
         self, answer: Answer, message: str, acquisition: Acquisition, began_ns: int
     ) -> bool:
-        config, current = self.config, self._acknowledged
-        comparable = config.policy.measures and config.scheme.needs_csi
+        current = self._acknowledged
+        comparable = self.policy.measures and self.scheme.needs_csi
         if not comparable or current is None or self._last_trigger_ns is None:
             return True
         offer = Offer(
@@ -155,15 +144,18 @@ class Station:
             cost_ns=self.link.cost_ns(message),
             interval_ns=began_ns - self._last_trigger_ns,
         )
-        return config.policy.worth_sending(offer)
+        return self.policy.worth_sending(offer)
 
     def _predict(self, acquisition: Acquisition, setting: Setting) -> tuple[Precoding, float]:
         return self.transmitter.predict(acquisition.estimate, setting, acquisition.occupants >= 0)
 
     def _observe(self) -> Observation:
         history, changed = RateHistory(), False
-        if self.config.policy.measures and self._last_acquisition is not None:
-            history, occupants = self.measurements.rate_history(), self.measurements.occupants()
+        if self.policy.measures and self._last_acquisition is not None:
+            history, occupants = (
+                self.measurements.rate_history(),
+                self.measurements.occupants(self._now_ns),
+            )
             changed = bool(
                 ((occupants != self._last_acquisition.occupants) & (occupants >= 0)).any()
             )
@@ -175,10 +167,6 @@ class Station:
             users_changed=changed,
             _history=history,
         )
-
-    def _spend(self, kind: Kind, duration_ns: int) -> Process[None]:
-        self.journal.events.append(Event(kind, self._now_ns, self._now_ns + duration_ns))
-        yield self.env.timeout(duration_ns)
 
     @property
     def _now_ns(self) -> int:

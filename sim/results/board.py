@@ -15,10 +15,13 @@ _TAGS = {
     "net_rate_bps_hz": "rate/net_bps_hz",
     "overhead_fraction": "overhead/total_fraction",
     "pilot_fraction": "overhead/pilot_fraction",
+    "sounding_fraction": "overhead/sounding_fraction",
+    "acquisition_fraction": "overhead/acquisition_fraction",
     "control_fraction": "overhead/control_fraction",
     "switching_fraction": "overhead/switching_fraction",
     "control_bits_per_s": "surface/control_bits_per_s",
     "setting_age_ms": "surface/setting_age_ms",
+    "csi_age_ms": "surface/csi_age_ms",
     "csi_error": "surface/csi_error",
 }
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Floats
-from ..config.run import Config
+from ..base.sections import Rate
+from ..base.system import System
 from ..engine.downlink import Slots
 from ..protocol.journal import Quantity, Sample
 from ..protocol.ledger import Cause
@@ -23,8 +24,8 @@ _RATE_EDGES_BPS_HZ = np.concatenate([[0], np.geomspace(1e-4, 100, 5500)])
 class Meter:
     """Adds up totals by window. Every metric is a ratio of totals, for a window or for the run."""
 
-    def __init__(self, config: Config, window_slots: int) -> None:
-        self._config, self._window_slots = config, window_slots
+    def __init__(self, system: System, rate: Rate, window_slots: int) -> None:
+        self._system, self._rate, self._window_slots = system, rate, window_slots
         self._totals: dict[str, float] = defaultdict(float)
         self._rate_histogram = np.zeros(len(_RATE_EDGES_BPS_HZ))
         self._user_bits: dict[int, float] = defaultdict(float)
@@ -40,7 +41,10 @@ class Meter:
             "gross": slots.rates_bps_hz.sum(axis=1),
             "net": net_bps_hz.sum(axis=1),
             "genie_precoder": slots.genie_precoder_rate_bps_hz,
+            "sounding": slots.sounded,
             "age_ms": slots.setting_age_ms,
+            "csi_age_ms": np.nan_to_num(slots.csi_age_ms),
+            "csi_age_slots": ~np.isnan(slots.csi_age_ms),
         } | {cause.name.lower(): slots.overhead[:, cause] for cause in Cause}
         totals: Columns = {
             name: np.bincount(windows, values).astype(float) for name, values in by_slot.items()
@@ -49,7 +53,7 @@ class Meter:
         for name, values in totals.items():
             self._totals[name] += float(values.sum())
         end_slots = start_slot + np.cumsum(totals["slots"])
-        times = {"time_s": end_slots * self._config.system.slot_ns / 1e9}
+        times = {"time_s": end_slots * self._system.slot_ns / 1e9}
         return times | self._ratios(totals) | self._add_users(slots, net_bps_hz)
 
     def metrics(self) -> dict[str, float]:
@@ -74,7 +78,7 @@ class Meter:
         names = [f"{name}{suffix}" for name in get_args(Quantity) for suffix in ("", "_count")]
         totals = {name: np.zeros(windows) for name in names}
         for quantity, time_ns, value in samples:
-            window = (time_ns // self._config.system.slot_ns - start_slot) // self._window_slots
+            window = (time_ns // self._system.slot_ns - start_slot) // self._window_slots
             totals[quantity][window] += value
             totals[f"{quantity}_count"][window] += 1
         return totals
@@ -98,14 +102,14 @@ class Meter:
         means = bits / lengths
         bins = np.searchsorted(_RATE_EDGES_BPS_HZ, means, side="right") - 1
         np.add.at(self._rate_histogram, bins, lengths)
-        self._totals["outage"] += float(lengths[means < self._config.rate.outage_bps_hz].sum())
+        self._totals["outage"] += float(lengths[means < self._rate.outage_bps_hz].sum())
 
         cell, size = seat * windows + window, seats * windows
         by_seat = _divide(np.bincount(cell, rates, size), np.bincount(cell, minlength=size))
         return {f"user_{n}_rate_bps_hz": row for n, row in enumerate(by_seat.reshape(seats, -1))}
 
     def _ratios(self, totals: Columns) -> Columns:
-        system, slots = self._config.system, totals["slots"]
+        system, slots = self._system, totals["slots"]
         seconds, symbols = slots * system.slot_ns / 1e9, slots * SYMBOLS_PER_SLOT
 
         def mean_of(quantity: Quantity) -> Floats:
@@ -130,6 +134,9 @@ class Meter:
             "skipped_per_s": totals["skipped"] / seconds,
             "setting_age_ms": totals["age_ms"] / slots,
             "csi_error": mean_of("csi_error"),
+            "sounding_fraction": totals["sounding"] / symbols,
+            "acquisition_fraction": (totals["pilot"] - totals["sounding"]) / symbols,
+            "csi_age_ms": _divide(totals["csi_age_ms"], totals["csi_age_slots"]),
         }
 
 

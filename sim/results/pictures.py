@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from ...solvers.layout import Layout
 from ...solvers.surfaces.base import SettingPicture
 from ..base.ndarrays import Floats, Integers
-from ..world.base import Movement
 from ..world.links import Links
+from ..world.mobility import Movement
 
 _TRACK_POINTS = 400
 _NAMED_USERS = 10

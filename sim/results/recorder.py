@@ -4,9 +4,11 @@ import math
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from ..config.run import Config
 from ..engine.lockstep import Engine, Step
-from ..world.links import links_at
+from ..world.base import links_at
 from .meter import Meter
 from .notes import simulation_notes
 from .outcome import Outcome
@@ -21,7 +23,9 @@ _LEAST_PICTURE_GAP_SLOTS = 10_000
 class Recorder:
     def __init__(self, config: Config, engine: Engine, folder: Path) -> None:
         self._config, self._engine, self._folder = config, engine, folder
-        self._meters = [Meter(config, engine.window_slots) for _ in engine.replicas]
+        self._meters = [
+            Meter(config.system, config.rate, engine.window_slots) for _ in engine.replicas
+        ]
         self._series = CsvWriter(folder / "timeseries.csv")
         self._events = (
             CsvWriter(folder / "events.csv", _EVENT_COLUMNS) if config.log.events else None
@@ -43,12 +47,10 @@ class Recorder:
             meter.add(step.start, slots, journal.samples)
             for meter, slots, journal in zip(self._meters, step.slots, step.journals, strict=True)
         ]
-        lists = [{name: values.tolist() for name, values in columns.items()} for columns in series]
-        self._series.append(
-            {"time_s": time_s, "replica": replica} | {name: columns[name][row] for name in columns}
-            for row, time_s in enumerate(lists[0]["time_s"])
-            for replica, columns in enumerate(lists)
-        )
+        # Rows go in order of time, and within one time in order of replica.
+        columns = {name: np.stack([one[name] for one in series], 1).ravel() for name in series[0]}
+        replicas = np.tile(np.arange(len(series)), len(series[0]["time_s"]))
+        self._series.append_columns({"time_s": columns["time_s"], "replica": replicas} | columns)
         if self._board is not None:
             self._add_pictures(step.stop)
             self._board.add(series)

@@ -4,6 +4,10 @@ import csv
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .outcome import FORMAT_VERSION
 
@@ -24,9 +28,27 @@ class CsvWriter:
             lines.append([FORMAT_VERSION, *(_cell(row[column]) for column in self._columns)])
         self._write("a", lines)
 
+    def append_columns(self, columns: Mapping[str, NDArray[Any]]) -> None:
+        """A faster `append` for many rows of numbers."""
+        if not self._columns:
+            self._columns = list(columns)
+            self._write("a", [["format_version", *self._columns]])
+        cells = (_cells(columns[name]) for name in self._columns)
+        rows = (f"{FORMAT_VERSION},{','.join(row)}\n" for row in zip(*cells, strict=True))
+        with self._path.open("a", newline="", encoding="utf-8") as file:
+            file.write("".join(rows))
+
     def _write(self, mode: str, lines: Iterable[Iterable[object]]) -> None:
         with self._path.open(mode, newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows(lines)
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
+    """Most columns repeat a few values, and formatting a float is slow."""
+    distinct, places = np.unique(values, return_inverse=True)
+    texts = ["" if math.isnan(value) else repr(value) for value in distinct.tolist()]
+    cells: list[str] = np.array(texts, object)[places].tolist()
+    return cells
 
 
 def _cell(value: float | str) -> float | str:

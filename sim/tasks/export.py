@@ -11,10 +11,13 @@ from ..base.ndarrays import Complexes, Floats
 from ..base.streams import Streams
 from ..config.run import Config
 from ..files.scenes.path_file import ORIENTATION, Scene, TracedPaths, write_scene
-from ..world.geometric import Geometric, Rays
+from ..world.base import World
+from ..world.geometric import Geometric
+from ..world.paths import Paths
 
 # The base station is turned to face -x, towards the surface.
 _FROM_BS_FRAME = np.array([-1.0, -1.0, 1.0])
+_STEP_S = 1e-6  # A Doppler shift is the turn of a gain over this time.
 
 
 def export_paths(
@@ -32,8 +35,11 @@ def export_paths(
     if times.ndim != 1 or not len(times) or not np.all(np.diff(times, prepend=-1e-12) > 0):
         raise InputError(f"time_s={times}: give rising times from 0 on, in seconds")
     world = model.start(system, config.mobility, Streams(config.seed, replica))
-    near, direct = zip(*(world.rays(time) for time in times), strict=True)
-    feed, surface_m = world.bs_paths[0], np.array([0, 0, model.surface_height_m])
+    pairs_s = [np.array([time, time + _STEP_S]) for time in times]
+    snapshots = [(pair_s, world.user_paths(pair_s)) for pair_s in pairs_s]
+    feed, surface_m = world.bs_paths, np.array([0, 0, model.surface_height_m])
+    assert feed.at_surface is not None
+    assert feed.at_bs is not None
     scene = Scene(
         frequency_hz=system.carrier_hz,
         time_s=times,
@@ -43,17 +49,27 @@ def export_paths(
         bs_ris=_link(
             feed.gains, feed.at_bs * _FROM_BS_FRAME, feed.at_surface, np.zeros(len(feed.gains))
         ),
-        ris_user=_user_link(near, np.ones(3)),
-        bs_user=_user_link(direct, _FROM_BS_FRAME),
+        ris_user=TracedPaths.stack([_user_link(world, t, p.surface) for t, p in snapshots]),
+        bs_user=TracedPaths.stack([_user_link(world, t, p.direct) for t, p in snapshots]),
         orientation_deg=dict(zip(ORIENTATION, (0.0, 0.0, 180.0, 0.0), strict=True)),
     )
     return write_scene(output, scene)
 
 
-def _user_link(snapshots: Sequence[Rays], turn: Floats) -> TracedPaths:
-    return TracedPaths.stack(
-        [_link(r.gains, r.directions * turn, -r.directions * turn, r.doppler_hz) for r in snapshots]
-    )
+def _user_link(world: World, pair_s: Floats, groups: Sequence[Paths]) -> TracedPaths:
+    """One snapshot, from the paths at its time and `_STEP_S` later."""
+    seats = world.system.users
+    pairs, towards = [np.zeros((2, seats, 0), complex)], [np.zeros((seats, 0, 3))]
+    for paths in groups:
+        directions = paths.at_surface if paths.at_bs is None else paths.at_bs * _FROM_BS_FRAME
+        assert directions is not None
+        pairs.append(paths.gains_at(pair_s))
+        towards.append(directions[0] if directions.ndim == 4 else directions)
+    (gains, later), departures = np.concatenate(pairs, axis=-1), np.concatenate(towards, axis=1)
+    if (occupants := world.movement.occupants(pair_s)) is not None:
+        gains[occupants[0] < 0] = 0
+    doppler_hz = np.angle(later * gains.conj()) / (2 * np.pi * _STEP_S)
+    return _link(gains, departures, -departures, doppler_hz)
 
 
 def _link(

@@ -13,8 +13,6 @@ from ..engine.problems import static_problems
 from ..results.outcome import Outcome
 from ..results.statistics import Moments
 from ..results.tables import CsvWriter
-from ..world.drops import draw_drop
-from ..world.propagation import Propagation
 
 
 def run(config: Config, folder: Path) -> Outcome:
@@ -36,9 +34,8 @@ def run(config: Config, folder: Path) -> Outcome:
 
 def _sum_rates(config: Config, drops: range) -> dict[str, Floats]:
     """Solve on the estimates, and score on the true channels."""
-    assert isinstance(config.channel, Propagation)
     scheme, system = config.scheme, config.system
-    links = {drop: draw_drop(system, config.channel, Streams(config.seed, drop)) for drop in drops}
+    links = {drop: config.channel.drop(system, Streams(config.seed, drop)) for drop in drops}
     estimated, truth = static_problems(config, links)
     solution = scheme.solve(estimated)
     rates = {}

@@ -1,78 +1,141 @@
-"""What the engine needs from a mobility model and from a channel model.
+"""What the engine needs from a channel model.
 
-Positions are in the surface's frame: the surface stands above the origin and faces +x, and z is
-the height above the ground. Shapes use T instants, K ports, N antennas and M seats. A seat is a
-place in the downlink, held by one user at a time. Every answer is a pure function of time.
+Shapes use T instants, K ports, N antennas and M seats. Every answer is a pure function of time.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
-from ..base.ndarrays import Complexes, Floats, Integers
+from ..base.ndarrays import Complexes, Floats
 from ..base.streams import Streams
 from ..base.system import System
-
-
-@dataclass(frozen=True, kw_only=True)
-class InputMetadata:
-    """What an input file fixes about a run, and `notes` on the choices made in reading it."""
-
-    available_s: float | None = None
-    users: int | None = None
-    carrier_hz: float | None = None
-    notes: tuple[str, ...] = ()
-
-
-class Movement(ABC):
-    """The users' motion in one replica."""
-
-    @abstractmethod
-    def positions_m(self, times_s: Floats) -> Floats:
-        """Return [T, M, 3] for ascending times. An empty seat may be at any finite place."""
-
-    def occupants(self, times_s: Floats) -> Integers | None:
-        """Return who holds each seat, [T, M] with -1 for nobody, or None if that never changes."""
-        return None
-
-
-class Mobility(ABC):
-    """A mobility model. Subclasses are frozen dataclasses of its parameters."""
-
-    @abstractmethod
-    def start(self, users: int, streams: Streams) -> Movement:
-        """Return one replica's motion."""
-
-    def facts(self, users: int) -> InputMetadata:
-        """Read and check any input, raising `InputError` or `SettingError` before work starts."""
-        return InputMetadata()
+from .links import Links
+from .mobility import InputMetadata, Mobility, Movement
+from .paths import Paths, UserPaths
+from .responses import bs_factors, link_rows
 
 
 class World(ABC):
-    """One replica's true channel. `H_bs` [K, N] is static, in complex128."""
+    """One replica's true channel, as paths. Subclasses implement `user_paths`.
 
-    H_bs: Complexes
-    movement: Movement
+    Attributes:
+        system: The sizes of the arrays, and the carrier.
+        movement: Where the users are, and who holds each seat. An empty seat's paths are ignored.
+        bs_paths: The static paths from the base station to the surface.
+
+    Example:
+        >>> import numpy as np
+        >>> from redris.sim import Linear, Paths, Streams, System, UserPaths, World
+        >>> ahead = np.array([[1.0, 0.0, 0.0]])
+        >>> class Corridor(World):
+        ...     "One user, who recedes straight ahead of the surface."
+        ...     def user_paths(self, times_s):
+        ...         one = np.ones((1, 1))
+        ...         sight = Paths(
+        ...             gains=one / 1e3, delays_s=0 * one, doppler_hz=-50 * one,
+        ...             at_surface=ahead[None],
+        ...         )
+        ...         return UserPaths(surface=[sight])
+        >>> feed = Paths(gains=np.ones(1), delays_s=np.zeros(1), at_surface=ahead, at_bs=ahead)
+        >>> world = Corridor(System(users=1), Linear().start(1, Streams(0, 0)), feed)
+        >>> surface, direct = world.user_links(np.array([0.0, 0.01]))
+        >>> surface.shape, surface[:, 0, 0].real.round(6).tolist()
+        ((2, 1, 256), [0.001, -0.001])
+    """
+
+    def __init__(self, system: System, movement: Movement, bs_paths: Paths) -> None:
+        self.system, self.movement, self.bs_paths = system, movement, bs_paths
 
     @abstractmethod
+    def user_paths(self, times_s: Floats) -> UserPaths:
+        """Return the users' paths at ascending times. Calls come in any order, and may repeat."""
+
+    @cached_property
+    def H_bs(self) -> Complexes:
+        """The link from the base station to the surface at the carrier, [K, N]."""
+        H_bs: Complexes = np.matmul(*bs_factors(self.bs_paths, self.system))
+        return H_bs
+
     def user_links(
         self, times_s: Floats, dtype: type[np.complexfloating] = np.complex128
     ) -> tuple[Complexes, Complexes]:
         """Return H_su^H [T, M, K] and H_bu^H [T, M, N], with zero rows for empty seats."""
+        return _rows(self, self.user_paths(times_s), times_s, dtype)
 
-    @abstractmethod
     def path_gains(self, time_s: float) -> tuple[Floats, Floats]:
         """Return each seat's path loss as a power gain [M], from the surface and direct."""
+        times_s = np.array([time_s])
+        return _path_gains(self, self.user_paths(times_s), times_s)
 
 
 class Channel(ABC):
-    """A channel model. Subclasses are frozen dataclasses of its parameters."""
+    """A channel model. Subclasses are frozen dataclasses of its parameters, and implement `start`.
+
+    Attributes:
+        uses_mobility: False for a model that brings its own users, and ignores the mobility group.
+    """
+
+    uses_mobility: ClassVar[bool] = True
 
     @abstractmethod
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
-        """Return one replica's world."""
+        """Return one replica's world, drawing any randomness from `streams`."""
+
+    def drop(self, system: System, streams: Streams) -> Links:
+        """Return one static drop. `task=snapshot` refuses a model that does not implement this."""
+        raise NotImplementedError
+
+    @property
+    def draws_drops(self) -> bool:
+        """Whether `drop` is implemented."""
+        return type(self).drop is not Channel.drop
 
     def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         """Read and check any input, raising `InputError` or `SettingError` before work starts."""
         return mobility.facts(system.users)
+
+    def for_task(self, over_time: bool) -> Self:
+        """Return the model with any defaults filled in that differ between the tasks."""
+        return self
+
+
+def links_at(world: World, time_s: float) -> Links:
+    """Return the true links. The BS-surface link is calibrated, so its path gain is not needed."""
+    times_s = np.array([time_s])
+    paths = world.user_paths(times_s)
+    surface, direct = _rows(world, paths, times_s, np.complex128)
+    return Links(
+        H_bs=world.H_bs,
+        H_su=surface[0].conj().T,
+        H_bu=direct[0].conj().T,
+        path_gains=(np.zeros(direct.shape[-1]), *_path_gains(world, paths, times_s)),
+    )
+
+
+def _rows(
+    world: World, paths: UserPaths, times_s: Floats, dtype: type[np.complexfloating]
+) -> tuple[Complexes, Complexes]:
+    surface = link_rows(paths.surface, "surface", world.system, times_s, dtype=dtype)
+    direct = link_rows(paths.direct, "bs", world.system, times_s, dtype=dtype)
+    if (occupants := world.movement.occupants(times_s)) is not None:
+        surface[occupants < 0] = direct[occupants < 0] = 0
+    return surface, direct
+
+
+def _path_gains(world: World, paths: UserPaths, instant_s: Floats) -> tuple[Floats, Floats]:
+    gains = np.zeros((2, world.system.users))
+    if paths.path_gains is not None:
+        gains[:] = paths.path_gains[0][0], paths.path_gains[1][0]
+    else:
+        for total, link in zip(gains, (paths.surface, paths.direct), strict=True):
+            for group in link:
+                powers = abs(group.gains_at(instant_s)) ** 2
+                if group.cell_gains is not None:
+                    powers *= np.mean(abs(group.cell_gains) ** 2, axis=-1)
+                total += powers.sum(axis=(0, 2))
+    if (occupants := world.movement.occupants(instant_s)) is not None:
+        gains[:, occupants[0] < 0] = 0
+    return gains[0], gains[1]

@@ -1,21 +1,22 @@
 """The moving world: a channel that follows from the users' positions."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
-from ...solvers.layout import squarest
 from ...solvers.settings import settings
 from ..base.angles import phasor
-from ..base.ndarrays import Complexes, Floats
+from ..base.ndarrays import Floats
 from ..base.streams import Streams, complex_normal
-from ..base.system import System
-from .arrays import steering, steering_factors
-from .base import Channel, InputMetadata, Mobility, World
+from ..base.system import SPEED_OF_LIGHT_MPS, System
+from .base import Channel, World
 from .blockage import Blockage
-from .drops import bs_matrix, draw_bs_paths, draw_directions
+from .drops import draw_bs_paths, draw_directions, draw_drop
+from .links import Links
+from .mobility import InputMetadata, Mobility
+from .paths import Paths, UserPaths
 from .propagation import Propagation
 from .scatterers import Scatterer, ScattererField
 
@@ -27,8 +28,27 @@ _GRAZING_M = 0.5
 class Geometric(Propagation, Channel):
     """Line of sight and single bounces off fixed scatterers, under the paper's path loss.
 
-    A scatterer serves a square of side `scatterer_cell_m`. Each user's line of sight is
-    `blockage_db` down for `blockage_fraction` of the time, in spells of `blockage_mean_s`.
+    A link is sqrt(C0 d^-eta) times the sum of its paths.
+
+    Attributes:
+        bs_paths: Paths from a base station to the surface.
+        user_paths: Paths from the surface to a user, the line of sight included.
+        direct_paths: Paths from the base station to a user; 0 blocks that link.
+        user_los: Whether users see the surface. None is True over time and False in static drops.
+        los_ratio_db: The line of sight's lead over a scattered path.
+        reference_gain_db: C0, the path gain at 1 m. It does not follow the carrier.
+        bs_exponent: eta from the base station to the surface.
+        user_exponent: eta from the surface to a user.
+        direct_exponent: eta from the base station to a user.
+        bs_distance_m: From the base station to the surface; across cells, the most.
+        min_bs_distance_m: Across cells, the least distance from a base station to the surface.
+        direct_distance_m: The length of every direct link, as in the paper.
+        drop_distance_m: The range of distances from the surface to a user in static drops.
+        surface_height_m: The surface's height above the ground.
+        scatterer_cell_m: The side of the square of ground that one scatterer serves.
+        blockage_fraction: The share of the time for which a user's line of sight is blocked.
+        blockage_mean_s: The mean length of a blocked spell.
+        blockage_db: The loss of a blocked line of sight.
     """
 
     surface_height_m: NonNegativeFloat = 5.0
@@ -45,18 +65,14 @@ class Geometric(Propagation, Channel):
         note = "Path loss does not follow system.carrier_hz; set channel.reference_gain_db too."
         return replace(facts, notes=(*facts.notes, note))
 
-    def start(self, system: System, mobility: Mobility, streams: Streams) -> "GeometricWorld":
+    def for_task(self, over_time: bool) -> Self:
+        return replace(self, user_los=over_time) if self.user_los is None else self
+
+    def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         return GeometricWorld(self, system, mobility, streams)
 
-
-@dataclass(frozen=True)
-class Rays:
-    """One user link's paths at one instant: `gains` and `doppler_hz` [M, P], with zero gain as
-    padding, and unit `directions` [M, P, 3] in the frame of the array that they leave."""
-
-    gains: Complexes
-    directions: Floats
-    doppler_hz: Floats
+    def drop(self, system: System, streams: Streams) -> Links:
+        return draw_drop(system, self, streams)
 
 
 class GeometricWorld(World):
@@ -65,21 +81,25 @@ class GeometricWorld(World):
     def __init__(
         self, model: Geometric, system: System, mobility: Mobility, streams: Streams
     ) -> None:
-        self._model, self._system = model, system
+        bs_paths, _ = draw_bs_paths(system, model, streams)
+        super().__init__(system, mobility.start(system.users, streams), bs_paths)
+        self._model, self._direct_gain = model, model.direct_gain
         self._surface_m = np.array([0, 0, model.surface_height_m])
-        self.movement = mobility.start(system.users, streams)
-        self.bs_paths = draw_bs_paths(system, model, streams)
-        self.H_bs = bs_matrix(system, self.bs_paths)
-        self._surface_field, self._direct_field = (
-            ScattererField(streams, purpose, layers, model.scatterer_cell_m, make)
-            if layers
-            else None
-            for purpose, layers, make in (
-                ("surface scatterers", model.user_paths - model.in_sight, self._surface_scatterer),
-                ("direct scatterers", model.direct_paths, self._direct_scatterer),
+        self._surface_field = self._direct_field = self._blockage = None
+        cell_m = model.scatterer_cell_m
+        if layers := model.user_paths - model.in_sight:
+            self._surface_field = ScattererField(
+                streams, "surface scatterers", layers, cell_m, self._surface_scatterer, "at_surface"
             )
-        )
-        self._blockage = None
+        if layers := model.direct_paths:
+            self._direct_field = ScattererField(
+                streams,
+                "direct scatterers",
+                layers,
+                cell_m,
+                self._direct_scatterer,
+                "cell_gains" if system.multi_cell else "at_bs",
+            )
         if model.blockage_fraction > 0:
             spells = model.blockage_fraction, model.blockage_mean_s
             self._blockage = Blockage(system.users, *spells, streams)
@@ -87,111 +107,46 @@ class GeometricWorld(World):
     def _surface_scatterer(self, position_m: Floats, rng: np.random.Generator) -> Scatterer:
         position_m[0] = abs(position_m[0])  # The surface sees only what is in front of it.
         offset_m = position_m - self._surface_m
-        direction, gain = offset_m / np.linalg.norm(offset_m), complex(complex_normal(rng))
+        approach_m = float(np.linalg.norm(offset_m))
         return Scatterer(
-            position_m, direction, gain, gain * steering(self._system.layout, direction)
+            position_m, approach_m, complex(complex_normal(rng)), offset_m / approach_m
         )
 
     def _direct_scatterer(self, position_m: Floats, rng: np.random.Generator) -> Scatterer:
         """The last bounce is near the user and sets the Doppler shift. The path leaves the BS as in
         a static drop: from 500 m, every scatterer near the users would lie in one beam."""
         direction, gain = draw_directions(rng, 1)[0], complex(complex_normal(rng))
-        antennas = self._system.antennas
-        cells = self._system.multi_cell
-        response = (
-            complex_normal(rng, antennas)
-            if cells
-            else steering(squarest(antennas), direction) * gain
-        )
-        return Scatterer(position_m, direction, gain, response)
+        approach_m = self._model.direct_distance_m
+        if self.system.multi_cell:
+            return Scatterer(position_m, approach_m, 1, complex_normal(rng, self.system.antennas))
+        return Scatterer(position_m, approach_m, gain, direction)
 
-    def user_links(
-        self, times_s: Floats, dtype: type[np.complexfloating] = np.complex128
-    ) -> tuple[Complexes, Complexes]:
-        system = self._system
-        positions_m = self.movement.positions_m(times_s).swapaxes(0, 1)
-        surface_scale, direct_scale = self._amplitudes(times_s, positions_m)
-        surface = self._bounces(
-            self._surface_field, positions_m, surface_scale, system.ports, dtype
-        )
-        if self._model.in_sight:
-            gains, directions = self._line_of_sight(times_s, positions_m)
-            gains = (gains * surface_scale).astype(dtype)
-            across, up = steering_factors(system.layout, directions, dtype)
-            across *= gains[..., None]
-            # One user at a time: a second array of the full size costs more in page faults.
-            for user, row in enumerate(surface):
-                row += (across[user, :, :, None] * up[user, :, None, :]).reshape(row.shape)
-        direct = self._bounces(
-            self._direct_field, positions_m, direct_scale, system.antennas, dtype
-        )
-        return surface.swapaxes(0, 1), direct.swapaxes(0, 1)
+    def user_paths(self, times_s: Floats) -> UserPaths:
+        model, wavelength_m = self._model, self.system.wavelength_m
+        positions_m = np.array(self.movement.positions_m(times_s), float, order="C")
+        offsets_m = positions_m - self._surface_m
+        distances_m = np.maximum(np.sqrt(np.einsum("tmx,tmx->tm", offsets_m, offsets_m)), 1e-9)
+        in_front = np.minimum(np.maximum(positions_m[..., 0] / _GRAZING_M, 0), 1)
+        surface_gains = model.path_gain(distances_m, model.user_exponent) * in_front**2
+        direct_gains = np.full(distances_m.shape, self._direct_gain)
+        amplitudes, surface, direct = np.sqrt(surface_gains), [], []
+        if model.in_sight:
+            surface.append(self._line_of_sight(times_s, offsets_m, distances_m, amplitudes))
+        if self._surface_field is not None:
+            surface.append(self._surface_field.paths(positions_m, amplitudes, wavelength_m))
+        if self._direct_field is not None:
+            direct.append(self._direct_field.paths(positions_m, direct_gains**0.5, wavelength_m))
+        return UserPaths(surface=surface, direct=direct, path_gains=(surface_gains, direct_gains))
 
-    def path_gains(self, time_s: float) -> tuple[Floats, Floats]:
-        times_s = np.array([time_s])
-        surface, direct = self._amplitudes(
-            times_s, self.movement.positions_m(times_s).swapaxes(0, 1)
-        )
-        return surface[:, 0] ** 2, direct[:, 0] ** 2
-
-    def rays(self, time_s: float) -> tuple[Rays, Rays]:
-        """List the surface-user and the direct paths. Only a single cell has direct rays."""
-        step_s = 1e-6
-        times_s = np.array([time_s, time_s + step_s])
-        positions_m = self.movement.positions_m(times_s).swapaxes(0, 1)
-        scales = self._amplitudes(times_s, positions_m)
-        links = []
-        for field, scale in zip((self._surface_field, self._direct_field), scales, strict=True):
-            gains: Complexes = np.zeros((len(scale), 2, 0), complex)
-            directions = np.zeros((len(scale), 0, 3))
-            if field is not None:
-                seen = field.visible(positions_m)
-                own = np.array([[one.gain for one in row] for row in seen.scatterers])
-                gains = seen.weights * self._delay(seen.distances_m) * own[:, None]
-                directions = np.array([[one.direction for one in row] for row in seen.scatterers])
-            if scale is scales[0] and self._model.in_sight:
-                sight, towards = self._line_of_sight(times_s, positions_m)
-                gains = np.concatenate([sight[..., None], gains], axis=-1)
-                directions = np.concatenate([towards[:, :1], directions], axis=1)
-            doppler_hz = np.angle(gains[:, 1] * gains[:, 0].conj()) / (2 * np.pi * step_s)
-            links.append(Rays((gains[:, 0] * scale[:, :1]).astype(complex), directions, doppler_hz))
-        return links[0], links[1]
-
-    def _amplitudes(self, times_s: Floats, positions_m: Floats) -> tuple[Floats, Floats]:
-        """Return the square roots of the surface and direct path gains, [M, T]."""
-        model, occupants = self._model, self.movement.occupants(times_s)
-        present = np.ones(positions_m.shape[:2]) if occupants is None else 1.0 * (occupants.T >= 0)
-        distance_m = np.linalg.norm(positions_m - self._surface_m, axis=-1)
-        in_front = np.clip(positions_m[..., 0] / _GRAZING_M, 0, 1)
-        surface = np.sqrt(model.path_gain(distance_m, model.user_exponent)) * in_front
-        return surface * present, np.sqrt(model.direct_gain) * present
-
-    def _delay(
-        self, distance_m: Floats, dtype: type[np.complexfloating] = np.complex128
-    ) -> Complexes:
-        return phasor(-distance_m / self._system.wavelength_m, dtype)
-
-    def _line_of_sight(self, times_s: Floats, positions_m: Floats) -> tuple[Complexes, Floats]:
-        offset_m = positions_m - self._surface_m
-        distance_m = np.maximum(np.linalg.norm(offset_m, axis=-1), 1e-9)
-        gains = self._model.los_amplitude * self._delay(distance_m)
+    def _line_of_sight(
+        self, times_s: Floats, offsets_m: Floats, distances_m: Floats, amplitudes: Floats
+    ) -> Paths:
+        gains = phasor(-distances_m / self.system.wavelength_m)
+        gains *= self._model.los_amplitude * amplitudes
         if self._blockage is not None:
-            gains *= 10 ** (-self._model.blockage_db / 20 * self._blockage.depth(times_s))
-        return gains, offset_m / distance_m[..., None]
-
-    def _bounces(
-        self,
-        field: ScattererField | None,
-        positions_m: Floats,
-        scale: Floats,
-        elements: int,
-        dtype: type[np.complexfloating],
-    ) -> Complexes:
-        """Return the sum of the scattered paths, [M, T, elements]."""
-        if field is None:
-            return np.zeros((*scale.shape, elements), dtype)
-        seen = field.visible(positions_m)
-        gains = self._delay(seen.distances_m, dtype) * (seen.weights * scale[..., None])
-        responses = np.array([[one.response for one in row] for row in seen.scatterers], dtype)
-        total: Complexes = gains.astype(dtype) @ responses
-        return total
+            gains *= 10 ** (-self._model.blockage_db / 20 * self._blockage.depth(times_s).T)
+        return Paths(
+            gains=gains[..., None],
+            delays_s=distances_m[..., None] / SPEED_OF_LIGHT_MPS,
+            at_surface=(offsets_m / distances_m[..., None])[:, :, None],
+        )

@@ -22,18 +22,19 @@ class Knots:
 
     def _restart(self) -> None:
         self._source = self._draw()
-        self._knots = np.array([next(self._source)])
+        self._columns = np.array([next(self._source)]).T
 
     def at(self, x: Floats) -> Floats:
         """Return the values [len(x), values]."""
-        low, high = float(x.min()), float(x.max())
-        if low < self._knots[0, 0]:
+        low, high = (x[0], x[0]) if len(x) == 1 else (x.min(), x.max())
+        if low < self._columns[0, 0]:
             self._restart()
-        if self._knots[-1, 0] < high:
+        if self._columns[0, -1] < high:
             fresh = [next(self._source)]
             while fresh[-1][0] < high:
                 fresh.append(next(self._source))
-            passed = int(np.searchsorted(self._knots[:, 0], low))
-            self._knots = np.concatenate([self._knots[max(0, passed - _MOST_KEPT) :], fresh])
-        places, *columns = self._knots.T
-        return np.stack([np.interp(x, places, column) for column in columns], axis=-1)
+            passed = int(np.searchsorted(self._columns[0], low))
+            kept = self._columns[:, max(0, passed - _MOST_KEPT) :]
+            self._columns = np.ascontiguousarray(np.hstack([kept, np.array(fresh).T]))
+        places, *columns = self._columns
+        return np.array([np.interp(x, places, column) for column in columns]).T

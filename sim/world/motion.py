@@ -13,8 +13,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from ...solvers.settings import SettingError, settings
 from ..base.ndarrays import Floats
 from ..base.streams import Streams
-from .base import InputMetadata, Mobility, Movement
 from .knots import Knot, Knots
+from .mobility import InputMetadata, Mobility, Movement
 from .sector import Sector
 
 Speed = Annotated[float, Field(ge=0, le=10_000)]

@@ -5,38 +5,41 @@ ground, with one scatterer a cell. Near a cell's edge the neighbours cross-fade 
 squares add up to 1, so the channel is continuous and its mean power is constant.
 """
 
-import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..base.ndarrays import Complexes, Floats
+from ..base.ndarrays import Complexes, Floats, Integers
 from ..base.streams import Streams
+from ..base.system import SPEED_OF_LIGHT_MPS
+from .paths import Paths
 
 _FADE_CELLS = 0.2
 _RANGE_CELLS = (2 / 3, 2.0)
 _HEIGHT_M = (0.0, 6.0)
 
+Cell = tuple[int, int, int]  # layer, i, j
 
-@dataclass(frozen=True)
-class Scatterer:
-    """`response` is the array's response times `gain`, for a path that leaves along `direction`."""
+
+class Scatterer(NamedTuple):
+    """The last bounce of a path that has come `approach_m`. `source` fills a field of `Paths`."""
 
     position_m: Floats
-    direction: Floats
+    approach_m: float
     gain: complex
-    response: Complexes
+    source: Floats | Complexes
 
 
-@dataclass(frozen=True)
-class Visible:
-    """The P scatterers of each user, padded, with `weights` and `distances_m` as [M, T, P]."""
+class _InView(NamedTuple):
+    """Each seat's scatterers, [M, P, ...]. Padding has the layer -1."""
 
-    scatterers: list[list[Scatterer]]
-    weights: Floats
-    distances_m: Floats
+    cells: Integers
+    positions_m: Floats
+    approaches_m: Floats
+    gains: Complexes
+    sources: Floats | Complexes
 
 
 class ScattererField:
@@ -49,12 +52,27 @@ class ScattererField:
         layers: int,
         cell_m: float,
         make: Callable[[Floats, np.random.Generator], Scatterer],
+        source_field: Literal["at_surface", "at_bs", "cell_gains"],
     ) -> None:
         self._streams, self._purpose, self._cell_m, self._make = streams, purpose, cell_m, make
+        self._source_field = source_field
         turn, x, y = streams.generator(purpose).random((layers, 3)).T
         self._to_cells = np.exp(2j * np.pi * turn) / cell_m
         self._shift = x + 1j * y
         self._scatterer = lru_cache(maxsize=64 * layers)(self._draw)
+        self._in_view = lru_cache(maxsize=2)(self._gather)
+
+    def paths(self, positions_m: Floats, amplitudes: Floats, wavelength_m: float) -> Paths:
+        """Return the paths to users at `positions_m` [T, M, 3], scaled by `amplitudes` [T, M]."""
+        from .kernels import last_legs, touched_cells
+
+        lattice = positions_m, self._to_cells, self._shift, _FADE_CELLS
+        seen = self._in_view(frozenset(touched_cells(*lattice)), positions_m.shape[1])
+        gains, lengths_m = last_legs(*lattice, seen.cells, seen.positions_m, wavelength_m)
+        gains *= seen.gains * amplitudes[..., None]
+        delays_s = (seen.approaches_m + lengths_m) / SPEED_OF_LIGHT_MPS
+        source: dict[str, Any] = {self._source_field: seen.sources}
+        return Paths(gains=gains, delays_s=delays_s, **source)
 
     def _draw(self, layer: int, i: int, j: int) -> Scatterer:
         rng = self._streams.generator(self._purpose, layer, i, j)
@@ -64,39 +82,13 @@ class ScattererField:
         )
         return self._make(np.array([spot.real, spot.imag, rng.uniform(*_HEIGHT_M)]), rng)
 
-    def visible(self, positions_m: Floats) -> Visible:
-        """Return what users at `positions_m` [M, T, 3] see."""
-        ground = positions_m[..., 0] + 1j * positions_m[..., 1]
-        cells = ground[:, None] * self._to_cells[:, None] + self._shift[:, None]
-        touched = _touched_cells(cells)
-        most = max(map(len, touched))
-        # Padding repeats a user's first scatterer, with no weight.
-        padded = [keys + keys[:1] * (most - len(keys)) for keys in touched]
-        real = np.arange(most) < np.array([len(keys) for keys in touched])[:, None]
-        scatterers = [[self._scatterer(*key) for key in keys] for keys in padded]
-
-        layer, i, j = np.moveaxis(np.array(padded), -1, 0)
-        offsets = cells[np.arange(len(cells))[:, None], layer] - (i + 1j * j)[..., None]
-        weights = _fade(offsets.real) * _fade(offsets.imag) * real[..., None]
-        spots = np.array([[scatterer.position_m for scatterer in row] for row in scatterers])
-        squares = sum((positions_m[:, None, :, n] - spots[..., n, None]) ** 2 for n in range(3))
-        return Visible(scatterers, weights.swapaxes(1, 2), np.sqrt(squares).swapaxes(1, 2))
-
-
-def _fade(offset_cells: Floats) -> Floats:
-    share = np.clip((0.5 - abs(offset_cells)) / _FADE_CELLS + 0.5, 0, 1)
-    return np.sin(np.pi / 2 * share, out=share, where=(share > 0) & (share < 1))
-
-
-def _touched_cells(cells: Complexes) -> list[list[tuple[int, int, int]]]:
-    """List each user's (layer, i, j) that have weight at any instant of `cells` [M, layers, T]."""
-    edges = (0.5 - _FADE_CELLS / 2, 0.5 + _FADE_CELLS / 2)
-    bounds = np.floor([axis + edge for axis in (cells.real, cells.imag) for edge in edges])
-    changed = np.ones(cells.shape, bool)
-    changed[..., 1:] = (bounds[..., 1:] != bounds[..., :-1]).any(0)
-    users, layers, _ = np.nonzero(changed)
-    touched: list[set[tuple[int, int, int]]] = [set() for _ in cells]
-    rows = bounds[:, changed].T.astype(int).tolist()
-    for user, layer, row in zip(users.tolist(), layers.tolist(), rows, strict=True):
-        touched[user].update(itertools.product([layer], row[:2], row[2:]))
-    return [sorted(keys) for keys in touched]
+    def _gather(self, touched: frozenset[tuple[int, int, int, int]], seats: int) -> _InView:
+        by_seat: list[list[Cell]] = [[] for _ in range(seats)]
+        for seat, layer, i, j in sorted(touched):
+            by_seat[seat].append((layer, i, j))
+        most = max(map(len, by_seat))
+        cells = np.array([own + [(-1, 0, 0)] * (most - len(own)) for own in by_seat])
+        padded = [own + own[:1] * (most - len(own)) for own in by_seat]
+        columns = zip(*(self._scatterer(*cell) for own in padded for cell in own), strict=True)
+        arrays = map(np.array, columns)
+        return _InView(cells, *(x.reshape(seats, most, *x.shape[1:]) for x in arrays))

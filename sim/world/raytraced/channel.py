@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -13,13 +13,14 @@ from ...base.errors import InputError
 from ...base.streams import Streams
 from ...base.system import System
 from ...files.scenes.path_file import Scene, read_scene
-from ..base import Channel, InputMetadata, Mobility, World
+from ..base import Channel, World
+from ..mobility import InputMetadata, Mobility
 from .orientation import Facing, towards_bs_and_users, towards_surface
 from .replay import RaytracedWorld, heard
 
 Tilt = Annotated[float, Field(ge=-90, le=90)]
 
-# Replicas differ in noise only, so they share one world and its array responses.
+# Replicas differ in noise only, so they share one world.
 _world = lru_cache(maxsize=2)(RaytracedWorld)
 
 
@@ -29,8 +30,18 @@ class Raytraced(Channel):
 
     Azimuths are anticlockwise from the file's +x and tilts are downwards. Where one is None, it
     comes from the file; failing that, the surface faces the base station and the users, and the
-    base station faces the surface. `max_paths` keeps only each user link's strongest paths.
+    base station faces the surface.
+
+    Attributes:
+        path: The path file.
+        surface_azimuth_deg: The way that the surface faces.
+        surface_tilt_deg: The surface's tilt.
+        bs_azimuth_deg: The way that the base station's array faces.
+        bs_tilt_deg: That array's tilt.
+        max_paths: Keep only this many of each user link's strongest paths, for speed.
     """
+
+    uses_mobility: ClassVar[bool] = False
 
     path: Path | None = None
     surface_azimuth_deg: float | None = None
@@ -41,7 +52,7 @@ class Raytraced(Channel):
 
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         scene, surface, bs = scene_of(self, system)
-        return _world(scene, system.layout, system.antennas, surface, bs, self.max_paths)
+        return _world(scene, system, surface, bs, self.max_paths)
 
     def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         scene, surface, bs = scene_of(self, system)

@@ -14,7 +14,7 @@ from ...files.traces.reader import read_tracks
 from ...files.traces.source import Source
 from ...files.traces.text import quoted
 from ...files.traces.tracks import Tracks, ZMeaning, seconds
-from ..base import InputMetadata, Mobility
+from ..mobility import InputMetadata, Mobility
 from .notes import replay_notes
 from .placement import choose_start, place_surface
 from .presence import Stays, stays_along, stays_within

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.ndarrays import Floats, Integers
 from ...files.traces.tracks import Tracks, ZMeaning
-from ..base import Movement
+from ..mobility import Movement
 from .placement import SETBACK_M, Placement
 from .presence import Stays
 

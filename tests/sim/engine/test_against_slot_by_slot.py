@@ -18,7 +18,7 @@ from redris.sim import (
     System,
     simulate,
 )
-from redris.sim.world.links import links_at
+from redris.sim.world.base import links_at
 from redris.solvers import Problem, RedrisPartial, Reflective
 
 SLOT_NS = 500_000

@@ -26,9 +26,11 @@ from redris.sim import (
 )
 from redris.sim.engine.downlink import Downlink
 from redris.sim.engine.replica import Replica
+from redris.sim.engine.sensing import Sensing
 from redris.sim.protocol.fast_loop import FastLoop
-from redris.sim.world.base import Mobility, Movement, World
+from redris.sim.world.base import World
 from redris.sim.world.geometric import GeometricWorld
+from redris.sim.world.mobility import Mobility, Movement
 from redris.solvers import RedrisRobust, RedrisSearch, Reflective, Scheme
 
 CONFIG = Config(
@@ -51,7 +53,9 @@ def decisions(config, monkeypatch):
         patch.setattr(
             Downlink,
             "switch_surface",
-            lambda self, slot, x: settings.append((slot, x.tolist())) or switch(self, slot, x),
+            lambda self, slot, x, at: (
+                settings.append((slot, x.tolist())) or switch(self, slot, x, at)
+            ),
         )
         result = simulate(config)
     return result.events.to_numpy().tolist(), settings, result.metrics["net_rate_bps_hz"].mean
@@ -68,8 +72,10 @@ def record_then_replay(monkeypatch):
         tape[name].append(live)
         return live
 
-    acquire, history, run = Replica._acquire, Replica._rate_history, FastLoop.run
-    monkeypatch.setattr(Replica, "_acquire", lambda s, t: through("acquire", acquire(s, t)))
+    acquire, history, run = Sensing.modelled_estimate, Replica._rate_history, FastLoop.run
+    monkeypatch.setattr(
+        Sensing, "modelled_estimate", lambda s, t: through("acquire", acquire(s, t))
+    )
     monkeypatch.setattr(Replica, "_rate_history", lambda s: through("history", history(s)))
     monkeypatch.setattr(
         FastLoop, "run", lambda s, a, b, heard, c: run(s, a, b, through("soundings", heard), c)
@@ -98,7 +104,7 @@ def test_only_the_genie_reads_the_true_channel_or_the_speed(policy, scheme, monk
 
 @pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: type(policy).__name__)
 def test_the_world_is_never_asked_about_the_future_for_a_decision(policy, monkeypatch):
-    advance, links, asked, running = Replica.advance, GeometricWorld.user_links, [], []
+    advance, links, asked, running = Replica.advance, GeometricWorld.user_paths, [], []
 
     def spy_advance(self, horizon_ns):
         running.append(self)
@@ -106,13 +112,13 @@ def test_the_world_is_never_asked_about_the_future_for_a_decision(policy, monkey
         running.pop()
         return pending
 
-    def spy_links(self, times_s, *dtype):
+    def spy_links(self, times_s):
         if running:
             asked.append(running[0]._now_ns - times_s.max() * 1e9)
-        return links(self, times_s, *dtype)
+        return links(self, times_s)
 
     monkeypatch.setattr(Replica, "advance", spy_advance)
-    monkeypatch.setattr(GeometricWorld, "user_links", spy_links)
+    monkeypatch.setattr(GeometricWorld, "user_paths", spy_links)
     simulate(replace(CONFIG, policy=policy))
     assert min(asked) > 0
 

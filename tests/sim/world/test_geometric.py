@@ -62,9 +62,14 @@ def test_mean_power_is_that_of_the_paths_and_does_not_drift():
 def test_fading_scatterers_share_unit_power_and_leave_the_channel_continuous():
     place = world(Linear(speed_mps=1, start_m=((20, -30),), heading_deg=80))
     times_s = np.arange(0, 60, 0.002)
-    seen = place._direct_field.visible(place.movement.positions_m(times_s).swapaxes(0, 1))
-    assert seen.weights.shape[-1] > 6
-    assert np.allclose((seen.weights**2).sum(axis=-1), 2)
+    amplitudes = abs(place.user_paths(times_s).direct[0].gains[:, 0])
+    # These scatterers are the only ones in view at some time, and so show their whole gain.
+    weights = amplitudes / amplitudes.max(axis=0)
+    whole = np.isclose(weights, 1, rtol=1e-12).sum(axis=0) > 1
+    known = ~weights[:, ~whole].any(axis=1)
+    assert whole.sum() > 6
+    assert ((weights[known] > 0.1) & (weights[known] < 0.9)).any()
+    assert np.allclose((weights[known] ** 2).sum(axis=-1), 2)
     for link in place.user_links(times_s):
         turn_per_step = 2 * np.pi * 0.002 / WAVELENGTH_M
         assert abs(np.diff(link, axis=0)).max() < 1.5 * turn_per_step * abs(link).max()

@@ -1,0 +1,164 @@
+"""CSI at a set cost and with a set error, in place of simulated pilots."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from ...solvers.settings import SettingError, settings
+from ..base.ndarrays import Complexes, Floats
+from ..base.streams import complex_normal
+from ..base.system import System
+from ..world.links import Links
+from .csi import Csi, ErrorLevel, LinkEstimate, no_errors
+
+KAPPA_OVER_TIME = 0.99
+
+
+def _column_powers(H: Complexes) -> Floats:
+    powers: Floats = np.mean(abs(H).astype(float) ** 2, axis=0)
+    return powers
+
+
+@settings
+class ErrorModel(Csi):
+    """An estimate is the true link at one instant with an error added. Implement `errors`.
+
+    Attributes:
+        pilot_power_dbm: A user's power while it sends pilots.
+        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
+        path_budget: L, the paths a user that "sparse" assumes.
+
+    Example:
+        >>> import numpy as np
+        >>> from redris.sim import ErrorLevel, ErrorModel
+        >>> class TwentyDb(ErrorModel):
+        ...     def errors(self, links, system, amplitude):
+        ...         su, bu = (np.mean(abs(H) ** 2, axis=0) / 100 for H in (links.H_su, links.H_bu))
+        ...         return ErrorLevel(gain=1.0, bs=np.zeros(system.antennas), su=su, bu=bu)
+        >>> TwentyDb().acquisition_symbols(ports=256)
+        32
+    """
+
+    acquisition: Literal["sparse", "full"] = "sparse"
+    path_budget: PositiveInt = 2
+
+    def acquisition_symbols(self, ports: int) -> int:
+        """A surface holds one setting a symbol: K + 1 see everything, 2 L log2(K) see L paths."""
+        sparse = math.ceil(2 * self.path_budget * math.log2(max(ports, 2)))
+        return min(sparse, ports + 1) if self.acquisition == "sparse" else ports + 1
+
+    @abstractmethod
+    def errors(self, links: Links, system: System, amplitude: float) -> ErrorLevel:
+        """Return the error level behind a surface that keeps `amplitude` of the field."""
+
+    def estimate(
+        self,
+        links: Links,
+        system: System,
+        rng: np.random.Generator,
+        *,
+        amplitude: float = 1.0,
+        calibrated: bool = False,
+    ) -> LinkEstimate:
+        """Draw an estimate. With `calibrated`, or an error variance of 0, H_bs is exact."""
+        errors = self.errors(links, system, amplitude)
+
+        def blur(H: Complexes, variance: Floats) -> Complexes:
+            if errors.gain == 1 and not variance.any():
+                return H
+            return errors.gain * H + np.sqrt(variance) * complex_normal(rng, *H.T.shape).T
+
+        H_su, H_bu = blur(links.H_su, errors.su), blur(links.H_bu, errors.bu)
+        if calibrated:
+            errors = ErrorLevel(errors.gain, np.zeros_like(errors.bs), errors.su, errors.bu)
+        H_bs = links.H_bs if calibrated else blur(links.H_bs, errors.bs)
+        return LinkEstimate(H_bs=H_bs, H_su=H_su, H_bu=H_bu, errors=errors)
+
+
+@settings
+class KappaCsi(ErrorModel):
+    """Estimate = kappa H + sqrt(1 - kappa^2) s E, with E i.i.d. CN(0, 1).
+
+    Attributes:
+        kappa: The estimate's correlation with the link. None is 0.99 over time, and otherwise 1.
+        error_scale: Whether s^2 is the link's mean entry power, or its path loss.
+        pilot_power_dbm: A user's power while it sends pilots.
+        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
+        path_budget: L, the paths a user that "sparse" assumes.
+    """
+
+    kappa: Annotated[float, Field(ge=0, le=1)] | None = None
+    error_scale: Literal["link_power", "path_loss"] = "link_power"
+
+    def for_task(self, over_time: bool) -> Self:
+        if self.kappa is not None:
+            return self
+        return replace(self, kappa=KAPPA_OVER_TIME if over_time else 1.0)
+
+    def errors(self, links: Links, system: System, amplitude: float) -> ErrorLevel:
+        if self.error_scale == "link_power":
+            bs, su, bu = map(_column_powers, (links.H_bs, links.H_su, links.H_bu))
+            if not system.multi_cell:
+                bs = np.full_like(bs, bs.mean())
+        elif links.path_gains is None:
+            remedy = "a channel file does not hold path losses; use link_power"
+            raise SettingError("csi.error_scale", self.error_scale, remedy)
+        else:
+            bs, su, bu = links.path_gains
+        kappa = KAPPA_OVER_TIME if self.kappa is None else self.kappa
+        share = 1 - kappa**2
+        return ErrorLevel(kappa, share * bs, share * su, share * bu)
+
+
+@settings
+class PilotCsi(ErrorModel):
+    """The error is the noise over the pilot energy received, so `repetitions` buy accuracy.
+
+    A port is heard through the calibrated H_bs on all antennas. This is the least-squares error
+    for orthogonal training, which a real estimator approaches at best. The variance is
+    v = noise / (pilot power x pilot length x symbols) on the direct link, and on the surface link v
+    over the power with which a port reaches all antennas.
+
+    Attributes:
+        repetitions: How often the acquisition's pilots are sent.
+        pilot_power_dbm: A user's power while it sends pilots.
+        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
+        path_budget: L, the paths a user that "sparse" assumes.
+    """
+
+    repetitions: Annotated[int, Field(ge=1, le=1000)] = 1
+
+    def acquisition_symbols(self, ports: int) -> int:
+        return self.repetitions * super().acquisition_symbols(ports)
+
+    def errors(self, links: Links, system: System, amplitude: float) -> ErrorLevel:
+        ports, users = links.H_su.shape
+        direct = self.sounding_variance(system) / self.acquisition_symbols(ports)
+        through_surface = amplitude**2 * _column_powers(links.H_bs).sum()
+        surface = direct / through_surface if through_surface > 0 else 0.0
+        return ErrorLevel(1.0, no_errors(links).bs, np.full(users, surface), np.full(users, direct))
+
+
+@settings
+class PerfectCsi(ErrorModel):
+    """No error in either loop. The pilots still take their time.
+
+    Attributes:
+        pilot_power_dbm: A user's power while it sends pilots.
+        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
+        path_budget: L, the paths a user that "sparse" assumes.
+    """
+
+    def sounding_variance(self, system: System) -> float:
+        return 0.0
+
+    def errors(self, links: Links, system: System, amplitude: float) -> ErrorLevel:
+        return no_errors(links)

@@ -1,0 +1,91 @@
+"""Turns paths into array responses, by the formula of `Paths`."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from ...solvers.layout import Layout, squarest
+from ..base.angles import phasor
+from ..base.ndarrays import Complexes, Floats
+from ..base.system import System
+from .paths import Paths
+
+End = Literal["surface", "bs"]
+
+
+def steering(
+    layout: Layout, directions: Floats, dtype: type[np.complexfloating] = np.complex128
+) -> Complexes:
+    """Return responses exp(j pi (column y + row z)) [..., elements] for unit vectors [..., 3]."""
+    from .kernels import fill_steering
+
+    responses = np.empty((*directions.shape[:-1], layout.elements), dtype)
+    fill_steering(_flat(directions), layout.rows, responses.reshape(-1, layout.elements))
+    return responses
+
+
+def bs_factors(paths: Paths, system: System, offset_hz: float = 0.0) -> tuple[Complexes, Complexes]:
+    """Return [K, P] and [P, N], whose product is H_bs."""
+    gains = paths.gains * phasor(-offset_hz * np.asarray(paths.delays_s))
+    at_surface, at_bs = _responses(paths, "surface", system), _responses(paths, "bs", system)
+    return at_surface.T * gains, at_bs
+
+
+def link_rows(
+    groups: Sequence[Paths],
+    end: End,
+    system: System,
+    times_s: Floats,
+    *,
+    offset_hz: float = 0.0,
+    through: Complexes | None = None,
+    dtype: type[np.complexfloating] = np.complex128,
+) -> Complexes:
+    """Return a user link as it multiplies: H_su^H [T, M, K], or H_bu^H [T, M, N] for the end "bs".
+
+    With `through` [K, Q], return H_su^H `through` [T, M, Q] without forming H_su.
+    """
+    width = system.ports if end == "surface" else system.antennas
+    width = width if through is None else through.shape[1]
+    total = np.zeros((len(times_s), system.users, width), dtype)
+    for paths in groups:
+        gains, rows = paths.gains_at(times_s, offset_hz, dtype), total[paths.instants]
+        if through is not None and paths.at_surface is not None and paths.at_surface.ndim == 4:
+            _add_turning(rows, gains, paths.at_surface, system.layout, through)
+            continue
+        responses = _responses(paths, end, system, dtype)
+        if through is not None:
+            responses = responses @ through
+        if responses.ndim == 3:
+            rows += (gains.swapaxes(0, 1) @ responses).swapaxes(0, 1)
+        else:
+            rows += (gains[:, :, None] @ responses)[:, :, 0]
+    return total
+
+
+def _responses(
+    paths: Paths, end: End, system: System, dtype: type[np.complexfloating] = np.complex128
+) -> Complexes:
+    if end == "bs" and paths.cell_gains is not None:
+        return np.asarray(paths.cell_gains, dtype)
+    directions = paths.at_surface if end == "surface" else paths.at_bs
+    assert directions is not None
+    layout = system.layout if end == "surface" else squarest(system.antennas)
+    return steering(layout, directions, dtype)
+
+
+def _add_turning(
+    rows: Complexes, gains: Complexes, directions: Floats, layout: Layout, through: Complexes
+) -> None:
+    """Paths whose directions change, such as a line of sight, need a response at each instant."""
+    from .kernels import add_steered
+
+    parts = np.ascontiguousarray([through.T.real, through.T.imag], rows.real.dtype)
+    flat_gains = np.array(gains, order="C").reshape(-1)
+    add_steered(flat_gains, _flat(directions), layout.rows, parts, rows.reshape(-1, rows.shape[-1]))
+
+
+def _flat(directions: Floats) -> Floats:
+    """A fresh copy has one memory layout, so that each kernel compiles once."""
+    return np.array(directions, float, order="C").reshape(-1, 3)
