@@ -6,10 +6,11 @@ import numpy as np
 
 from ..results.style import means_and_errors
 from .grid import grouped, is_policy_key, is_scheme_key
-from .jobs import Section, StoredJob
+from .jobs import Section
 from .labels import name_of, settings_label
 from .paired import difference
 from .parts import Row, Table
+from .stored import StoredJob
 
 LOSS = "scheme.insertion_loss_db"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..base.errors import InputError
 from ..results.style import paper_style
 from . import page
-from .contents import section_parts
+from .contents import remarks, section_parts
 from .jobs import Section
 from .output import Output, file_name
 from .parts import Chart, Part
@@ -17,8 +17,8 @@ _DPI = 200
 
 
 def progress(sections: Sequence[Section]) -> str:
-    complete = sum(len(section.complete) for section in sections)
-    total = sum(len(section.jobs) for section in sections)
+    complete = sum(len(job.sources) for section in sections for job in section.complete)
+    total = complete + sum(len(section.missing) for section in sections)
     return f"{complete} of {total} job{'s' if total > 1 else ''} complete"
 
 
@@ -46,6 +46,7 @@ def write_report(
                 blocks.append(page.heading(*anchor))
             if section.grid.keys:
                 blocks.append(page.paragraph(f"Swept: {', '.join(section.grid.keys)}."))
+            blocks += map(page.paragraph, remarks(section))
             blocks += [_save(part, section, output) for part in section_parts(section, metrics)]
             write_curves(section, output)
     path = output.claim("index.html")

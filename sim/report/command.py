@@ -31,6 +31,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="plot this metric against the swept keys, in place of rate and overhead; repeatable",
     )
+    parser.add_argument(
+        "--pool-seeds",
+        action="store_true",
+        help="join the replicas of jobs that differ only in seed",
+    )
     return parser
 
 
@@ -38,7 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     output = arguments.output or arguments.folders[0] / "report"
     try:
-        _report(arguments.folders, output, list(dict.fromkeys(arguments.metric)))
+        _report(
+            arguments.folders, output, list(dict.fromkeys(arguments.metric)), arguments.pool_seeds
+        )
     except InputError as error:
         print(f"redris-report: {error}", file=sys.stderr)
         return 2
@@ -52,13 +59,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _report(folders: list[Path], output: Path, metrics: list[str]) -> None:
+def _report(folders: list[Path], output: Path, metrics: list[str], pooling: bool) -> None:
     # Imported here so that --help answers at once.
     from .jobs import find_sections
 
-    sections = find_sections(folders)
+    sections = find_sections(folders, pooling)
 
     from .build import progress, write_report
+    from .contents import remarks
 
     title = " + ".join(folder.resolve().name for folder in folders)
     page = write_report(sections, output, title, metrics)
@@ -68,6 +76,9 @@ def _report(folders: list[Path], output: Path, metrics: list[str]) -> None:
         print(f"  {job.status}: {job.folder}")
     if len(missing) > _MOST_LISTED:
         print(f"  and {len(missing) - _MOST_LISTED} more, listed on the page")
+    for section in sections:
+        for remark in remarks(section):
+            print(f"{section.name}: {remark}" if section.name else remark)
     print(f"Page:    {page}")
     print(f"Table:   {output / 'results.csv'}")
     if (output / "figures").is_dir():

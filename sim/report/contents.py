@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from .break_even import LOSS, break_even_table
 from .curves import x_keys
-from .grid import grouped
+from .grid import grouped, value_order
 from .jobs import Section
 from .labels import unit_of, value_label
+from .merging import SAMPLED_TASKS, alike
 from .paired import scheme_differences
 from .parts import Part, Row, Table
 from .run_charts import run_parts
@@ -31,7 +32,35 @@ def section_parts(section: Section, wanted: Sequence[str]) -> Iterator[Part]:
         yield from run_parts(section.jobs[0])
     elif section.complete:
         yield from _sweep_parts(section, metrics, [rate for rate in _RATES if rate in known])
-    yield from (_notes(section), _shared_settings(section))
+    yield from (_notes(section), _superseded(section), _shared_settings(section))
+
+
+def remarks(section: Section) -> Iterator[str]:
+    """Say which stored jobs were left out or joined, or could be joined."""
+    if count := len(section.superseded):
+        yield (
+            f"{count} job{'s are' if count > 1 else ' is'} superseded and not drawn: the same "
+            "settings were run with more replicas, or again by a later release."
+        )
+    pools = {
+        tuple(sorted((job.settings.get("seed") for job in pool.pooled), key=value_order))
+        for pool in section.complete
+        if pool.pooled
+    }
+    if pools:
+        seeds = sorted({seed for pool in pools for seed in pool}, key=value_order)
+        uneven = " Not every job has every seed, and differences use only those in common."
+        yield (
+            f"Pooled over seed{'s' * (len(seeds) > 1)} {', '.join(map(value_label, seeds))}, and "
+            f"paired by seed and replica.{uneven * (len(pools) > 1)}"
+        )
+    for group in alike(section.complete, "seed", "replicas"):
+        if len({job.settings.get("seed") for job in group}) > 1:
+            if group[0].task in SAMPLED_TASKS:
+                yield "Some jobs differ only in seed. redris-report --pool-seeds joins them."
+            else:
+                yield "Jobs that differ only in seed share their input, so they are never pooled."
+            return
 
 
 def _sweep_parts(section: Section, metrics: list[str], rates: list[str]) -> Iterator[Part]:
@@ -77,6 +106,14 @@ def _missing(section: Section) -> Table:
     return Table(None, "Jobs without results", caption, rows)
 
 
+def _superseded(section: Section) -> Table:
+    rows: list[Row] = [
+        {"folder": str(job.folder), "replicas": job.settings.get("replicas")}
+        for job in section.superseded
+    ]
+    return Table(None, "Superseded jobs", "To see one, give redris-report its folder alone.", rows)
+
+
 def _metrics(section: Section) -> Table:
     rows: list[Row] = [
         {"metric": metric, "mean": estimate, "unit": unit_of(metric)}
@@ -86,7 +123,7 @@ def _metrics(section: Section) -> Table:
 
 
 def _notes(section: Section) -> Table:
-    noted = [(note, job) for job in section.complete for note in job.notes]
+    noted = [(note, job) for pool in section.complete for job in pool.sources for note in job.notes]
     rows: list[Row] = [
         {"note": note, "jobs": ", ".join(job.folder.name for _, job in pairs)}
         for note, pairs in grouped(noted, lambda pair: pair[0]).items()

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from ..results.outcome import Estimate
 from ..results.style import DASHES, scheme_order
 from .grid import Grid, Place, grouped, is_number, is_policy_key, is_scheme_key, place_order
-from .jobs import Section, StoredJob
+from .jobs import Section
 from .labels import setting_label, settings_label
+from .stored import StoredJob
 
 # In one panel. Rival schemes and policies belong together; other keys give way sooner.
 _MOST_RIVALS = 9

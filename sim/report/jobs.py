@@ -1,61 +1,29 @@
 """Find the runs under some folders, and sort them into the sections of a report."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import pandas as pd
-
 from ..base.errors import InputError
-from ..results.outcome import Estimate
-from ..results.store import SUMMARY, SWEEP, Run, read_run, read_sweep
+from ..results.store import SUMMARY, SWEEP, read_run, read_sweep
 from .grid import Grid, flatten, grouped
-from .labels import Value
-
-
-@dataclass(frozen=True, eq=False)
-class StoredJob:
-    """One run folder. `settings` and `metrics` are empty where it has none to read."""
-
-    folder: Path
-    status: str
-    settings: Mapping[str, Value] = field(default_factory=dict)
-    metrics: Mapping[str, Estimate] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    run: Run | None = None
-    replicas: pd.DataFrame | None = None
-
-    @property
-    def scheme(self) -> str:
-        return str(self.settings.get("scheme", ""))
-
-    @property
-    def task(self) -> str:
-        return str(self.settings.get("task", ""))
-
-    def estimate(self, metric: str) -> Estimate:
-        return self.metrics.get(metric, Estimate(None, None))
-
-    def mean(self, metric: str) -> float:
-        """The metric's mean, NaN where undefined."""
-        mean = self.estimate(metric).mean
-        return float("nan") if mean is None else mean
-
-    def samples(self, metric: str) -> "pd.Series[float]":
-        """The metric by replica number, empty if the job did not store it."""
-        if self.replicas is None or metric not in self.replicas:
-            return pd.Series(dtype=float)
-        return self.replicas[metric]
+from .later_keys import with_later_keys
+from .merging import SAMPLED_TASKS, pool_seeds, split_superseded, without_copies
+from .stored import StoredJob
 
 
 @dataclass(frozen=True)
 class Section:
-    """The jobs of one sweep and one task. `name` is the sweep's subfolder, if it has one."""
+    """The jobs of one sweep and one task. `name` is the sweep's subfolder, if it has one.
+
+    The jobs `aside` are not drawn, since one of `jobs` has their place in the grid.
+    """
 
     name: str
     jobs: Sequence[StoredJob]
+    aside: Sequence[StoredJob] = ()
 
     @cached_property
     def grid(self) -> Grid:
@@ -71,11 +39,20 @@ class Section:
 
     @cached_property
     def missing(self) -> list[StoredJob]:
-        return [job for job in self.jobs if job.status != "complete"]
+        return [job for job in (*self.jobs, *self.aside) if job.status != "complete"]
+
+    @cached_property
+    def superseded(self) -> list[StoredJob]:
+        return [job for job in self.aside if job.status == "complete"]
 
 
-def find_sections(folders: Sequence[str | os.PathLike[str]]) -> list[Section]:
-    """Read every run under `folders`. Sweeps at the same relative path are merged."""
+def find_sections(
+    folders: Sequence[str | os.PathLike[str]], pooling: bool = False
+) -> list[Section]:
+    """Read every run under `folders`. Sweeps at the same relative path are merged.
+
+    With `pooling`, jobs that differ only in seed become one.
+    """
     found: dict[Path, tuple[str, StoredJob]] = {}
     for root in map(Path, folders):
         if not root.is_dir():
@@ -88,9 +65,9 @@ def find_sections(folders: Sequence[str | os.PathLike[str]]) -> list[Section]:
         for name, job in jobs:
             found.setdefault(job.folder.resolve(), (name, job))
     return [
-        section
-        for name, named in grouped(found.values(), lambda pair: pair[0]).items()
-        for section in _by_task(name, _merged([job for _, job in named]))
+        _section(name, jobs, pooling)
+        for sweep, named in grouped(found.values(), lambda pair: pair[0]).items()
+        for name, jobs in _by_task(sweep, [job for _, job in named]).items()
     ]
 
 
@@ -107,7 +84,8 @@ def _walk(root: Path, folder: Path, sweep: str = "") -> Iterator[tuple[str, Stor
             yield sweep, StoredJob(folder / SWEEP, "unreadable", notes=(str(error),))
     for child in dict.fromkeys([*planned, *_subfolders(folder)]):
         jobs = list(_walk(root, child, sweep))
-        yield from jobs
+        for name, job in jobs:
+            yield name, replace(job, listed_in=folder) if job.folder in planned else job
         if not jobs and child in planned:
             yield sweep, StoredJob(child, "not started", notes=(planned[child],))
 
@@ -152,34 +130,18 @@ def _read(folder: Path) -> StoredJob:
     return replace(job, replicas=replicas)
 
 
-def _merged(jobs: list[StoredJob]) -> list[StoredJob]:
-    """Keep one job of each config. Rival results of one config are told apart by `source`."""
-    kept: list[StoredJob] = []
-    rivals: list[list[StoredJob]] = []
-    for copies in grouped(jobs, lambda job: frozenset(job.settings.items()) or job).values():
-        complete = [job for job in copies if job.status == "complete"]
-        results = grouped(complete, lambda job: frozenset(job.metrics.items()))
-        distinct = [same[0] for same in results.values()] or copies[:1]
-        kept += distinct
-        if len(distinct) > 1:
-            rivals.append(distinct)
-    if not rivals:
-        return kept
-    by_sweep = all(len({job.folder.parent for job in jobs}) == len(jobs) for jobs in rivals)
-    return [
-        replace(
-            job,
-            settings={**job.settings, "source": str(job.folder.parent if by_sweep else job.folder)},
-        )
-        if job.settings
-        else job
-        for job in kept
-    ]
-
-
-def _by_task(name: str, jobs: list[StoredJob]) -> list[Section]:
+def _by_task(name: str, jobs: list[StoredJob]) -> dict[str, list[StoredJob]]:
     tasks = list(dict.fromkeys(job.task for job in jobs if job.task))
     if len(tasks) < 2:
-        return [Section(name, jobs)]
-    groups = grouped(jobs, lambda job: job.task or tasks[0])
-    return [Section(f"{name} {task}".strip(), group) for task, group in groups.items()]
+        return {name: jobs}
+    return grouped(jobs, lambda job: f"{name} {job.task or tasks[0]}".strip())
+
+
+def _section(name: str, jobs: list[StoredJob], pooling: bool) -> Section:
+    pooling = pooling and any(job.task in SAMPLED_TASKS for job in jobs)
+    jobs, aside = split_superseded(with_later_keys(jobs), keep_swept=not pooling)
+    jobs = without_copies(jobs)
+    if pooling:
+        jobs, lacking = pool_seeds(jobs)
+        aside += lacking
+    return Section(name, jobs, aside)

@@ -1,7 +1,8 @@
 """Comparisons between jobs, replica by replica.
 
 Replica i of two jobs with one seed meets the same world, so the world's spread cancels in the
-difference. With different seeds the intervals are still right, only wider.
+difference. With different seeds the intervals are still right, only wider. Pooled jobs pair by
+seed and replica.
 """
 
 from collections.abc import Iterator
@@ -11,9 +12,10 @@ from ..results.outcome import Estimate
 from ..results.statistics import estimate
 from ..results.style import scheme_order
 from .grid import is_policy_key, is_scheme_key
-from .jobs import Section, StoredJob
+from .jobs import Section
 from .labels import name_of, settings_label
 from .parts import Row, Table
+from .stored import StoredJob
 
 
 def difference(

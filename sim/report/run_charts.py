@@ -12,9 +12,9 @@ from ..base.errors import InputError
 from ..protocol.journal import Kind
 from ..results import style
 from ..results.statistics import from_moments
-from .jobs import StoredJob
 from .labels import axis_label, capitalised, name_of
 from .parts import Chart, Part, Table
+from .stored import StoredJob
 
 # The columns of timeseries.csv that share a panel, under that panel's axis label.
 _PANELS = {
@@ -28,7 +28,7 @@ _MOST_EVENTS = 2000
 
 def run_parts(job: StoredJob) -> Iterator[Part]:
     try:
-        series = _read(job, "timeseries", ["time_s", "replica"])
+        series = pd.concat(_read(one, "timeseries", ["time_s", "replica"]) for one in job.sources)
         series = series.dropna(axis="columns", how="all")
         if any(column in series for columns in _PANELS.values() for column in columns):
             yield _time_series(job, series)

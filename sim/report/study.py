@@ -8,10 +8,11 @@ from itertools import combinations, pairwise
 from ..results.outcome import Estimate
 from ..results.style import scheme_order
 from .grid import Place, grouped, is_number, is_scheme_key, place_order
-from .jobs import Section, StoredJob
+from .jobs import Section
 from .labels import period_label, settings_label
 from .paired import difference, ratio
 from .parts import Row, Table
+from .stored import StoredJob
 
 SPEED = "mobility.speed_mps"
 PERIOD = "policy.period_ms"

@@ -11,11 +11,11 @@ from matplotlib.patches import Patch
 from ..results import style
 from ..results.outcome import Estimate
 from . import study as analysis
-from .jobs import StoredJob
 from .labels import axis_label, period_label
 from .paired import ratio
 from .parts import Chart, Part
 from .period_map import period_map
+from .stored import StoredJob
 from .study import CAUSES, NET, SPEED, Contender, Study
 
 _VARIANTS = {"fixed": 0, "adaptive": 1, "genie": 2}
