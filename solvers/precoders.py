@@ -29,6 +29,9 @@ def transceiver(
     H is the channel times sqrt(transmit power / noise power), and the precoder has unit Frobenius
     norm. `weights` ranks the users (default: all equal). A user with an all-zero channel gets no
     power. With `multi_cell` the precoder is the identity, whatever `kind` and `weights`.
+
+    For equal weights, "mmse" is H^H (H H^H + M I)^-1 and "zf" has the columns of H^H (H H^H)^-1
+    at equal power. "wmmse" ascends the weighted sum of log(1 + SINR).
     """
     if not isinstance(H, Tensor) or H.ndim < 2 or not H.is_complex():
         raise SettingError("H", getattr(H, "dtype", type(H)), "give a complex tensor [..., M, N]")
@@ -60,7 +63,10 @@ def transceiver(
 
 
 def wiener_scaling(received: Tensor) -> Tensor:
-    """Each user's own best complex scaling (eq. 30) for received = H F [..., M, M]."""
+    """Return each user's own best scaling for `received` G = H F [..., M, M].
+
+    This is the paper's eq. 30: alpha_m = conj(G_mm) / (sum_n |G_mn|^2 + 1).
+    """
     return received.diagonal(dim1=-2, dim2=-1).conj() / (power(received).sum(-1) + 1)
 
 
@@ -75,7 +81,11 @@ def _mmse_on_cpu(H: Tensor, weights: list[float]) -> tuple[Tensor, Tensor]:
 
 
 def _mmse(H: Tensor, weights: Tensor) -> Tensor:
-    """alpha F for the least weighted sum MSE under one shared scaling: eq. 18 for equal weights."""
+    """Return alpha F = H^H W (H H^H W + I)^-1, with W the weights over their sum on a diagonal.
+
+    It minimises the weighted sum MSE under one shared scaling alpha, which the unit power of F
+    fixes. For equal weights it is the paper's eq. 18, H^H (H H^H + M I)^-1.
+    """
     root = (weights / weights.sum()).sqrt()
     weighted = root.unsqueeze(-1) * H
     gram = weighted @ weighted.mH
@@ -93,7 +103,10 @@ def _share_power(beams: Tensor, weights: Tensor) -> Tensor:
 
 
 def _zero_forcing(H: Tensor, weights: Tensor, resolution: float) -> Tensor:
-    """The pseudo-inverse's beams. Directions below the channel's rounding error are left out."""
+    """Return the columns of H^H (H H^H)^-1, each scaled to a power in proportion to its weight.
+
+    Directions below the channel's rounding error are left out.
+    """
     # Rows of unit norm, so that a weak user is not mistaken for rounding error.
     norms = power(H).sum(-1, keepdim=True).sqrt()
     served = (norms > 0) & (weights > 0).unsqueeze(-1)
@@ -103,6 +116,10 @@ def _zero_forcing(H: Tensor, weights: Tensor, resolution: float) -> Tensor:
 
 def _wmmse(H: Tensor, weights: Tensor) -> Tensor:
     """Ascend the weighted sum of log(1 + SINR) by alternating receivers, MSE weights and beams.
+
+    With G = H F and disturbance d_m = 1 + sum_{n != m} |G_mn|^2, a step sets t_m = w_m G_mm / d_m
+    and l_m = t_m conj(G_mm) / (d_m + |G_mm|^2), and then F to H^H diag(t), multiplied from the
+    left by (H^H diag(l) H / sum(l) + I)^-1 and scaled to unit power.
 
     Power moves slowly between users at high SNR, so the start is the better of the MMSE precoder
     and its beams with the high-SNR optimum, power in proportion to weight.

@@ -19,7 +19,8 @@ KAPPA_OVER_TIME = 0.99
 
 
 def _column_powers(H: Complexes) -> Floats:
-    powers: Floats = np.mean(abs(H).astype(float) ** 2, axis=0)
+    wide = H.astype(complex, copy=False)
+    powers: Floats = np.vecdot(wide, wide, axis=0).real / len(H)
     return powers
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from ...solvers.settings import settings
-from ..base.angles import phasor
 from ..base.ndarrays import Floats
 from ..base.streams import Streams, complex_normal
 from ..base.system import SPEED_OF_LIGHT_MPS, System
@@ -122,31 +121,23 @@ class GeometricWorld(World):
         return Scatterer(position_m, approach_m, gain, direction)
 
     def user_paths(self, times_s: Floats) -> UserPaths:
+        from .kernels import lines_of_sight
+
         model, wavelength_m = self._model, self.system.wavelength_m
         positions_m = np.array(self.movement.positions_m(times_s), float, order="C")
-        offsets_m = positions_m - self._surface_m
-        distances_m = np.maximum(np.sqrt(np.einsum("tmx,tmx->tm", offsets_m, offsets_m)), 1e-9)
+        distances_m, directions, gains = lines_of_sight(positions_m - self._surface_m, wavelength_m)
         in_front = np.minimum(np.maximum(positions_m[..., 0] / _GRAZING_M, 0), 1)
         surface_gains = model.path_gain(distances_m, model.user_exponent) * in_front**2
         direct_gains = np.full(distances_m.shape, self._direct_gain)
         amplitudes, surface, direct = np.sqrt(surface_gains), [], []
         if model.in_sight:
-            surface.append(self._line_of_sight(times_s, offsets_m, distances_m, amplitudes))
+            gains *= model.los_amplitude * amplitudes
+            if self._blockage is not None:
+                gains *= 10 ** (-model.blockage_db / 20 * self._blockage.depth(times_s).T)
+            delays_s = distances_m[..., None] / SPEED_OF_LIGHT_MPS
+            surface.append(Paths(gains=gains[..., None], delays_s=delays_s, at_surface=directions))
         if self._surface_field is not None:
             surface.append(self._surface_field.paths(positions_m, amplitudes, wavelength_m))
         if self._direct_field is not None:
             direct.append(self._direct_field.paths(positions_m, direct_gains**0.5, wavelength_m))
         return UserPaths(surface=surface, direct=direct, path_gains=(surface_gains, direct_gains))
-
-    def _line_of_sight(
-        self, times_s: Floats, offsets_m: Floats, distances_m: Floats, amplitudes: Floats
-    ) -> Paths:
-        gains = phasor(-distances_m / self.system.wavelength_m)
-        gains *= self._model.los_amplitude * amplitudes
-        if self._blockage is not None:
-            gains *= 10 ** (-self._model.blockage_db / 20 * self._blockage.depth(times_s).T)
-        return Paths(
-            gains=gains[..., None],
-            delays_s=distances_m[..., None] / SPEED_OF_LIGHT_MPS,
-            at_surface=(offsets_m / distances_m[..., None])[:, :, None],
-        )

@@ -38,45 +38,52 @@ def fill_steering(directions: Floats, rows: int, responses: Complexes) -> None:
 
 
 @_fast
-def add_steered(
-    gains: Complexes, directions: Floats, rows: int, through: NDArray[Any], total: Complexes
-) -> None:
-    """Add gain x a(direction)^T `through` to `total` [n, Q], for the same number of paths a row.
-
-    `through` is [2, Q, K], with real and imaginary parts apart. The response is a Kronecker
-    product, so it is a polynomial in two phasors. Many paths go through it side by side.
-    """
-    lanes, per_row = 128, len(gains) // max(len(total), 1)
-    columns, real = through.shape[2] // rows, through.dtype
-    up_re, up_im = np.zeros((rows, lanes), real), np.zeros((rows, lanes), real)
-    side_re, side_im = np.zeros((columns, lanes), real), np.zeros((columns, lanes), real)
-    re, im = np.zeros(lanes, real), np.zeros(lanes, real)
-    sum_re, sum_im = np.zeros(lanes, real), np.zeros(lanes, real)
-    for first in range(0, len(gains), lanes):
-        count = min(lanes, len(gains) - first)
+def _fill_powers(firsts: Complexes, cosines: Floats, powers: NDArray[Any]) -> None:
+    """Fill `powers` [2 n, lanes] with first x exp(j pi k cosine): n real parts, then imaginary."""
+    count, n = len(cosines), len(powers) // 2
+    re, im, step_re, step_im = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for w in range(count):
+        re[w], im[w] = firsts[w].real, firsts[w].imag
+        step_re[w], step_im[w] = math.cos(math.pi * cosines[w]), math.sin(math.pi * cosines[w])
+    for k in range(n):
+        real_row, imag_row = powers[k], powers[n + k]
         for w in range(count):
-            step, power = _phasor(directions[first + w, 2] / 2), 1 + 0j
-            for row in range(rows):
-                up_re[row, w], up_im[row, w] = power.real, power.imag
-                power *= step
-            step, power = _phasor(directions[first + w, 1] / 2), gains[first + w] + 0j
+            real_row[w], imag_row[w] = re[w], im[w]
+        for w in range(count):
+            x, y = re[w], im[w]
+            re[w], im[w] = x * step_re[w] - y * step_im[w], x * step_im[w] + y * step_re[w]
+
+
+@_fast
+def add_steered(
+    gains: Complexes, directions: Floats, through: NDArray[Any], total: Complexes
+) -> None:
+    """Add gain x a(direction)^T L to `total` [n, Q], for the same number of paths a row.
+
+    The response a is a Kronecker product. `through` [2 Q columns, 2 rows] is the real form of L
+    that sums over the rows, and the sum over the columns follows. Many paths go side by side.
+    """
+    lanes, per_row, width = 64, len(gains) // max(len(total), 1), total.shape[1]
+    half, real = len(through) // 2, through.dtype
+    columns, ones = half // width, np.ones(lanes, gains.dtype)
+    up, across = np.zeros((through.shape[1], lanes), real), np.zeros((2 * columns, lanes), real)
+    summed, re, im = np.empty((2 * half, lanes), real), np.empty(lanes, real), np.empty(lanes, real)
+    for first in range(0, len(gains), lanes):
+        block = directions[first : first + lanes]
+        _fill_powers(ones, block[:, 2], up)
+        _fill_powers(gains[first : first + lanes], block[:, 1], across)
+        owners = np.arange(first, first + lanes) // per_row
+        np.dot(through, up, summed)
+        for q in range(width):
+            re[:], im[:] = 0, 0
             for column in range(columns):
-                side_re[column, w], side_im[column, w] = power.real, power.imag
-                power *= step
-        for q in range(through.shape[1]):
-            sum_re[:], sum_im[:] = 0, 0
-            for column in range(columns):
-                re[:], im[:] = 0, 0
-                for row in range(rows):
-                    x, y = through[0, q, column * rows + row], through[1, q, column * rows + row]
-                    for w in range(lanes):
-                        re[w] += x * up_re[row, w] - y * up_im[row, w]
-                        im[w] += x * up_im[row, w] + y * up_re[row, w]
+                x, y = summed[q * columns + column], summed[half + q * columns + column]
+                u, v = across[column], across[columns + column]
                 for w in range(lanes):
-                    sum_re[w] += re[w] * side_re[column, w] - im[w] * side_im[column, w]
-                    sum_im[w] += re[w] * side_im[column, w] + im[w] * side_re[column, w]
-            for w in range(count):
-                total[(first + w) // per_row, q] += complex(sum_re[w], sum_im[w])
+                    re[w] += x[w] * u[w] - y[w] * v[w]
+                    im[w] += x[w] * v[w] + y[w] * u[w]
+            for w in range(len(block)):
+                total[owners[w], q] += complex(re[w], im[w])
 
 
 @_exact
@@ -139,3 +146,19 @@ def last_legs(
                 if weight > 0:
                     factors[t, seat, p] = weight * _phasor(-length_m / wavelength_m)
     return factors, lengths_m
+
+
+@_exact
+def lines_of_sight(offsets_m: Floats, wavelength_m: float) -> tuple[Floats, Floats, Complexes]:
+    """Return the lengths, unit vectors and exp(-2j pi length / wavelength) of offsets [T, M, 3]."""
+    shape = offsets_m.shape[:2]
+    lengths_m, directions = np.empty(shape), np.empty((*shape, 1, 3))
+    factors = np.empty(shape, np.complex128)
+    for t in range(shape[0]):
+        for seat in range(shape[1]):
+            x, y, z = offsets_m[t, seat, 0], offsets_m[t, seat, 1], offsets_m[t, seat, 2]
+            length_m = lengths_m[t, seat] = max(math.sqrt(x * x + y * y + z * z), 1e-9)
+            factors[t, seat] = _phasor(-length_m / wavelength_m)
+            for axis in range(3):
+                directions[t, seat, 0, axis] = offsets_m[t, seat, axis] / length_m
+    return lengths_m, directions, factors

@@ -51,13 +51,15 @@ def link_rows(
     total = np.zeros((len(times_s), system.users, width), dtype)
     for paths in groups:
         gains, rows = paths.gains_at(times_s, offset_hz, dtype), total[paths.instants]
+        if not gains.size:
+            continue
         if through is not None and paths.at_surface is not None and paths.at_surface.ndim == 4:
             _add_turning(rows, gains, paths.at_surface, system.layout, through)
             continue
         responses = _responses(paths, end, system, dtype)
         if through is not None:
             responses = responses @ through
-        if responses.ndim == 3:
+        if responses.ndim == 3 and len(gains) > 1:
             rows += (gains.swapaxes(0, 1) @ responses).swapaxes(0, 1)
         else:
             rows += (gains[:, :, None] @ responses)[:, :, 0]
@@ -81,9 +83,12 @@ def _add_turning(
     """Paths whose directions change, such as a line of sight, need a response at each instant."""
     from .kernels import add_steered
 
-    parts = np.ascontiguousarray([through.T.real, through.T.imag], rows.real.dtype)
-    flat_gains = np.array(gains, order="C").reshape(-1)
-    add_steered(flat_gains, _flat(directions), layout.rows, parts, rows.reshape(-1, rows.shape[-1]))
+    L = through.T.reshape(-1, layout.rows)
+    real_form = np.empty((2, len(L), 2, layout.rows), rows.real.dtype)
+    real_form[0, :, 0] = real_form[1, :, 1] = L.real
+    real_form[0, :, 1], real_form[1, :, 0] = -L.imag, L.imag
+    flat_gains, total = np.array(gains, order="C").reshape(-1), rows.reshape(-1, rows.shape[-1])
+    add_steered(flat_gains, _flat(directions), real_form.reshape(2 * len(L), -1), total)
 
 
 def _flat(directions: Floats) -> Floats:

@@ -6,33 +6,58 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .criterion import Real, error_matrix, kernel
+from .criterion import Complex, Real, kernel
+
+
+@kernel
+def _invert(matrix: Complex) -> None:
+    """Gauss-Jordan in place. A positive definite matrix needs no pivoting."""
+    size = len(matrix)
+    for pivot in range(size):
+        inverse = 1 / matrix[pivot, pivot].real
+        matrix[pivot, pivot] = 1
+        for n in range(size):
+            matrix[pivot, n] *= inverse
+        for m in range(size):
+            if m != pivot:
+                lead, matrix[m, pivot] = matrix[m, pivot], 0
+                for n in range(size):
+                    matrix[m, n] -= lead * matrix[pivot, n]
 
 
 @kernel
 def mmse(H: NDArray[Any], shares: Real, F: NDArray[Any], alpha: NDArray[Any]) -> None:
-    """Fill F [B, N, M] and alpha [B, M] for H [B, M, N], working in double precision."""
+    """Fill F [B, N, M] and alpha [B, M] for H [B, M, N], as `precoders._mmse` does.
+
+    Rows are held in double precision, with real and imaginary parts apart, so that loops vectorise.
+    """
     count, users, antennas = H.shape
-    weighted = np.empty((users, antennas), np.complex128)
-    beams = np.empty_like(weighted)
-    E = np.empty((users, users), np.complex128)
+    re, im = np.empty((users, antennas)), np.empty((users, antennas))
+    beam_re, beam_im = np.empty((users, antennas)), np.empty((users, antennas))
+    E, roots = np.empty((users, users), np.complex128), np.sqrt(shares)
     for item in range(count):
         for m in range(users):
-            root = math.sqrt(users * shares[m])
             for n in range(antennas):
-                weighted[m, n] = complex(root * H[item, m, n].real, root * H[item, m, n].imag)
-                beams[m, n] = 0
-        error_matrix(weighted, E)
-        energy = 0.0
+                re[m, n], im[m, n] = roots[m] * H[item, m, n].real, roots[m] * H[item, m, n].imag
+            for other in range(m + 1):
+                real = imag = 0.0
+                for n in range(antennas):
+                    real += re[m, n] * re[other, n] + im[m, n] * im[other, n]
+                    imag += im[m, n] * re[other, n] - re[m, n] * im[other, n]
+                E[m, other], E[other, m] = complex(real, imag), complex(real, -imag)
+            E[m, m] = E[m, m].real + 1
+        _invert(E)
+        beam_re[:], beam_im[:], energy = 0, 0, 0.0
         for m in range(users):
             for other in range(users):
-                factor = E[m, other] * math.sqrt(shares[m] / users)
+                x, y = roots[m] * E[m, other].real, roots[m] * E[m, other].imag
                 for n in range(antennas):
-                    beams[m, n] += factor * weighted[other, n]
+                    beam_re[m, n] += x * re[other, n] - y * im[other, n]
+                    beam_im[m, n] += x * im[other, n] + y * re[other, n]
             for n in range(antennas):
-                energy += beams[m, n].real ** 2 + beams[m, n].imag ** 2
+                energy += beam_re[m, n] ** 2 + beam_im[m, n] ** 2
         scale = 1 / math.sqrt(energy) if energy > 0 else 0.0
         for m in range(users):
             alpha[item, m] = math.sqrt(energy)
             for n in range(antennas):
-                F[item, n, m] = complex(scale * beams[m, n].real, -scale * beams[m, n].imag)
+                F[item, n, m] = complex(scale * beam_re[m, n], -scale * beam_im[m, n])
