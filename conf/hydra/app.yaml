@@ -14,7 +14,7 @@ hydra:
     template: |
       redris simulates moving users served through a reconfigurable surface.
 
-      usage: redris [-m] [KEY=VALUE ...]
+      usage: redris [-m] [--dry-run] [KEY=VALUE ...]
 
       Examples
         redris                                  one simulation with the defaults
@@ -33,6 +33,7 @@ hydra:
         redris scheme=reflective --cfg job -p scheme
 
       Sweeps: -m runs every combination of comma-separated values, on all cores
+        --dry-run                  list the jobs, which are done, and a rough time
         hydra.sweep.dir=DIR        where to write; the same DIR again resumes the sweep
         hydra.run.dir=DIR          the same for one run (default: a new folder in runs/)
         hydra.launcher.n_jobs=N    at most N jobs at once

@@ -1,14 +1,13 @@
 """Hydra's errors, put in the user's terms and with a remedy."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any
 
 import yaml
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ..base.errors import USER_ERRORS, InputError
@@ -27,22 +26,20 @@ def unknown_option(override: Override, options: Sequence[str]) -> InputError:
     if group == "hydra/launcher" and value in ("submitit_local", "submitit_slurm"):
         return InputError(_NEEDS_SLURM_EXTRA)
     return InputError(
-        f"{override.input_line}: no such {group}.{_suggestion(value, options)} "
+        f"{override.input_line}: no such {group}.{_suggestion(_closest(value, options))} "
         f"Choose from {', '.join(options)}"
     )
 
 
-def unknown_key(override: Override, trees: Iterable[DictConfig]) -> InputError:
+def unknown_key(override: Override, trees: Sequence[dict[str, Any]]) -> InputError:
     key = override.key_or_group
-    plain = [cast(dict[str, Any], OmegaConf.to_container(tree)) for tree in trees]
-    known = sorted({name for tree in plain for name in _dotted_keys(tree)})
-    group, _, leaf = key.rpartition(".")
-    same_leaf = [name for name in known if name.endswith(f".{leaf}")]
-    hint = _suggestion(key, known) if group or not same_leaf else _suggestion(key, same_leaf, 0)
+    known = sorted({name for tree in trees for name in _dotted_keys(tree)})
+    group = key.rpartition(".")[0]
+    hint = _suggestion(closest_key(key, known))
     if key in _READERS:
         hint = f" Add {_READERS[key]} to read a file."
     siblings = [name.removeprefix(f"{group}.") for name in known if name.startswith(f"{group}.")]
-    chosen = {tree[group].get("name") for tree in plain if isinstance(tree.get(group), dict)}
+    chosen = {tree[group].get("name") for tree in trees if isinstance(tree.get(group), dict)}
     owner = f"{group}={','.join(sorted(chosen))}" if chosen and None not in chosen else group
     if siblings or chosen:
         listing = f"{owner} has {', '.join(siblings) or 'no keys'}"
@@ -59,15 +56,50 @@ def _dotted_keys(tree: dict[str, Any], prefix: str = "") -> Iterator[str]:
             yield from _dotted_keys(value, f"{prefix}{key}.")
 
 
-def _suggestion(word: str, known: Sequence[str], cutoff: float = 0.75) -> str:
-    close = difflib.get_close_matches(word, known, n=1, cutoff=cutoff)
-    return f" Did you mean {close[0]}?" if close else ""
+def closest_key(key: str, known: Sequence[str]) -> str | None:
+    """What was most likely meant. Leaving out a group or a unit is likelier than a misspelling."""
+    group, _, leaf = key.rpartition(".")
+    near = [name for name in known if name.startswith(f"{group}.")] if group else known
+    leaves = {name: name.rpartition(".")[2] for name in known}
+    for candidates in (
+        [name for name in near if leaves[name] == leaf],
+        [name for name in near if leaves[name].startswith(f"{leaf}_")],
+        [name for name in near if f"_{leaf}_" in f"_{leaves[name]}_"],
+    ):
+        if candidates:
+            return " or ".join(sorted(candidates, key=len)[:3])
+    close = _closest(key, known)
+    return close or next((name for name in known if _closest(leaf, [leaves[name]], 0.85)), None)
+
+
+def _closest(word: str, known: Sequence[str], cutoff: float = 0.75) -> str | None:
+    return next(iter(difflib.get_close_matches(word, known, n=1, cutoff=cutoff)), None)
+
+
+def _suggestion(word: str | None) -> str:
+    return f" Did you mean {word}?" if word else ""
+
+
+def check_spacing(words: Sequence[str]) -> None:
+    """Refuse an override that the shell has cut at a space, as in `speed_mps=1, 10`."""
+    joined: list[list[str]] = []
+    for word in words:
+        is_rest = "=" not in word.lstrip("=") and not word.startswith("~")
+        if joined and is_rest and (joined[-1][-1].endswith((",", "=")) or word[:1] in (",", "=")):
+            joined[-1].append(word)
+        else:
+            joined.append([word])
+    for parts in (parts for parts in joined if len(parts) > 1):
+        whole = shell_word("".join(parts))
+        raise InputError(f"cannot read {' '.join(parts)!r}: leave out the spaces, as in {whole}")
 
 
 def grammar_advice(line: str, error: Exception) -> str:
     key, equals, value = line.partition("=")
     if not equals or not key or " " in key:
         return f"cannot read {line!r}: write KEY=VALUE, with no spaces around the ="
+    if value.endswith(",") or value.startswith(",") or ",," in value:
+        return f"cannot read {line!r}: put a value on each side of every comma"
     reason = f" ({str(error).splitlines()[-1]})" if "while evaluating" in str(error) else ""
     return (
         f"cannot read {line!r}{reason}. If the value is text with brackets, = or accents, "

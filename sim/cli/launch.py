@@ -6,11 +6,9 @@ Launchers give up at the first worker that dies. The job folders say how far the
 import os
 import sys
 import threading
-import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
 
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
@@ -21,7 +19,10 @@ from ..base.errors import InputError
 from ..results import store
 from ..results.locks import locked
 from ..tasks.job import describe_error
+from .adapter import submitted_jobs
 from .folders import PlacedJob
+from .interrupts import interrupted
+from .launchers import Capacity, array_length, deaf_children
 from .quoting import quoted
 from .worker import Worker
 
@@ -39,24 +40,18 @@ class Launch:
         root: Path,
         jobs: Sequence[PlacedJob],
         hparam_keys: Sequence[str],
+        capacity: Capacity,
     ) -> None:
         self.errors: dict[Path, str] = {}
         self._root, self._jobs = root, jobs
         self._stamps = {job.folder: _stamp(job.folder) for job in jobs}
-        settings = master.hydra.launcher
-        kind = settings["_target_"].rpartition(".")[2]
-        self.on_cluster = kind == "SlurmLauncher"
-        self._shares_a_pool = kind == "JoblibLauncher"
-        threads = max(job.job.config.threads for job in jobs)
-        slots = max(1, _cores() // threads)
-        if self._shares_a_pool:
-            settings.n_jobs = slots if settings.n_jobs == -1 else settings.n_jobs
-            # Joblib would bundle short jobs, and a bundle is lost with its worker.
-            settings.batch_size = "1" if settings.batch_size == "auto" else settings.batch_size
-        if self.on_cluster and settings.cpus_per_task is None:
-            settings.cpus_per_task = threads
-        # submitit_local starts all that it is given at once.
-        self._wave = slots if kind == "LocalLauncher" else len(jobs)
+        self.on_cluster, self._capacity = capacity.on_cluster, capacity
+        wave = capacity.at_once if capacity.starts_all else len(jobs)
+        wave = array_length(len(jobs)) if self.on_cluster else wave
+        self._waves = [jobs[start : start + wave] for start in range(0, len(jobs), wave)]
+        if self.on_cluster:
+            # Slurm counts each array's jobs by itself.
+            master.hydra.launcher.array_parallelism = max(1, capacity.at_once // len(self._waves))
         self._launcher = Plugins.instance().instantiate_launcher(
             hydra_context=context,
             task_function=Worker(tuple(hparam_keys), os.getpid()),
@@ -65,24 +60,40 @@ class Launch:
 
     def run(self) -> None:
         try:
-            with self._progress_bar():
-                for start in range(0, len(self._jobs), self._wave):
-                    self._run_wave(self._jobs[start : start + self._wave])
+            has_workers = self._capacity.shares_a_pool and self._capacity.at_once > 1
+            # The bar's thread starts first, and so still hears Ctrl-C.
+            with self._progress_bar(), deaf_children() if has_workers else nullcontext():
+                if self.on_cluster:
+                    self._run_arrays()
+                else:
+                    for wave in self._waves:
+                        self._run_wave(wave)
         except KeyboardInterrupt as interrupt:
             if not self.on_cluster:
-                for handle in _submitted(interrupt):
+                for handle in submitted_jobs(interrupt):
                     handle.cancel()
                 for job in self._jobs:
                     if self._status(job) == "running":
                         _close(job.folder, "interrupted")
             raise
 
+    def _run_arrays(self) -> None:
+        """Queue every array now, so that none needs this process. The launcher waits for each."""
+        threads = [
+            threading.Thread(target=self._run_wave, args=[wave], daemon=True)
+            for wave in self._waves
+        ]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+
     def _run_wave(self, jobs: Sequence[PlacedJob]) -> None:
         suspects: list[PlacedJob] = []
         while jobs and (error := self._launch(jobs)):
             cut_short = [job for job in jobs if self._status(job) == "running"]
             waiting = [job for job in jobs if self._status(job) is None]
-            if not self._shares_a_pool or len(jobs) == 1 or len(waiting) == len(jobs):
+            if not self._capacity.shares_a_pool or len(jobs) == 1 or len(waiting) == len(jobs):
                 self._fail(cut_short, DIED)
                 self._fail(waiting, f"it did not start: {error}")
                 break
@@ -108,7 +119,9 @@ class Launch:
         try:
             results = self._launcher.launch(overrides, initial_job_idx=self._jobs.index(jobs[0]))
         except Exception as error:
-            for handle in _submitted(error):
+            if interrupted():
+                raise KeyboardInterrupt from error
+            for handle in submitted_jobs(error):
                 handle.wait()
             return describe_error(error).strip().partition("\n")[0]
         for job, result in zip(jobs, results, strict=True):
@@ -155,13 +168,6 @@ class Launch:
             bar.close()
 
 
-def _cores() -> int:
-    """The cores that this process may use, within its affinity and its container's quota."""
-    import joblib
-
-    return int(joblib.cpu_count())
-
-
 def _stamp(folder: Path) -> tuple[int, int] | None:
     try:
         stat = (folder / store.SUMMARY).stat()
@@ -178,12 +184,3 @@ def _close(folder: Path, status: store.Status, reason: str | None = None) -> Non
             store.write_summary(folder, summary | {"status": status, "error": reason})
             with (folder / store.LOG).open("a", encoding="utf-8") as log:
                 print(f"{status}: {reason or 'the sweep was stopped'}", file=log)
-
-
-def _submitted(error: BaseException) -> list[Any]:
-    """The jobs that the submitit launcher left going. Only its stack frame has their handles."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        in_submitit = frame.f_globals["__name__"].endswith(".submitit_launcher")
-        if in_submitit and frame.f_code.co_name == "launch":
-            return list(frame.f_locals.get("jobs", ()))
-    return []

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from hydra.types import HydraContext
@@ -16,41 +17,65 @@ from ..results.identity import varying_keys
 from ..results.locks import is_locked, locked
 from ..tasks.job import lacks_files
 from .advice import plain_errors
+from .composer import plain
 from .display import print_next_steps, print_table
 from .folders import PlacedJob, place, stored_runs
 from .grids import JobTree
 from .launch import Launch
+from .launchers import Capacity
 
 
-def run_sweep(study: JobTree, root: Path, master: DictConfig, context: HydraContext) -> bool:
+@dataclass(frozen=True)
+class SweepPlan:
+    """What a sweep finds in its folder, before it writes anything.
+
+    Attributes:
+        placed: The jobs of each folder.
+        jobs: All of those.
+        pending: Those that are not finished, or lack a file.
+        earlier: The finished runs in the folders, this sweep's or not.
+    """
+
+    placed: dict[Path, list[PlacedJob]]
+    jobs: list[PlacedJob]
+    pending: list[PlacedJob]
+    earlier: list[store.Run]
+
+
+def plan_sweep(study: JobTree, root: Path, master: DictConfig, context: HydraContext) -> SweepPlan:
+    placed, earlier = {}, []
+    for folder, part in _parts(study, root).items():
+        stored = stored_runs(folder)
+        placed[folder] = place(part, folder, stored, _user_names(part, master, context))
+        earlier += [run for run in stored if run.status == "complete"]
+    jobs = [job for part in placed.values() for job in part]
+    finished = {(run.folder, run.fingerprint) for run in earlier}
+    pending = [
+        job
+        for job in jobs
+        if (job.folder, job.job.identity.fingerprint) not in finished
+        or lacks_files(job.job.config, job.folder)
+    ]
+    return SweepPlan(placed, jobs, pending, earlier)
+
+
+def run_sweep(
+    study: JobTree, root: Path, master: DictConfig, context: HydraContext, capacity: Capacity
+) -> bool:
     """Return whether every job is complete."""
-    studies = {root / path: part for path, part in study.walk()}
-    for folder in studies:
-        if (folder / store.SUMMARY).exists():
-            raise InputError(f"{folder} holds a single run; choose another folder for the sweep")
+    studies = _parts(study, root)
     root.mkdir(parents=True, exist_ok=True)
     with locked(root):
-        stored = {folder: stored_runs(folder) for folder in studies}
-        placed = {
-            folder: place(part, folder, stored[folder], _user_names(part, master, context))
-            for folder, part in studies.items()
-        }
-        jobs = [job for part in placed.values() for job in part]
-        earlier = [run for runs in stored.values() for run in runs if run.status == "complete"]
-        columns = _hparam_keys(earlier, jobs)
+        plan = plan_sweep(study, root, master, context)
+        placed, jobs, pending = plan.placed, plan.jobs, plan.pending
+        columns = _hparam_keys(plan.earlier, jobs)
         for folder, part in studies.items():
             _prepare(folder, part, placed[folder])
-        _widen_hparams(earlier, columns)
-        finished = _complete_runs(jobs)
-        pending = [
-            job
-            for job in jobs
-            if job.folder not in finished or lacks_files(job.job.config, job.folder)
-        ]
+        _widen_hparams(plan.earlier, columns)
         _announce(root, jobs, pending)
-        errors = (
-            _launch(Launch(master, context, root, pending, columns), pending) if pending else {}
-        )
+        errors = {}
+        if pending:
+            errors = _launch(Launch(master, context, root, pending, columns, capacity), pending)
 
     finished = _complete_runs(jobs)
     for folder, part in studies.items():
@@ -69,9 +94,17 @@ def run_sweep(study: JobTree, root: Path, master: DictConfig, context: HydraCont
     return not failures
 
 
+def _parts(study: JobTree, root: Path) -> dict[Path, JobTree]:
+    parts = {root / path: part for path, part in study.walk()}
+    for folder in parts:
+        if (folder / store.SUMMARY).exists():
+            raise InputError(f"{folder} holds a single run; choose another folder for the sweep")
+    return parts
+
+
 def _user_names(study: JobTree, master: DictConfig, context: HydraContext) -> list[str] | None:
     """The folder names that `hydra.sweep.subdir` asks for, if it is set."""
-    if master.hydra.sweep._get_node("subdir") == "":
+    if plain(master.hydra.sweep)["subdir"] == "":
         return None
     names = []
     for number, job in enumerate(study.jobs):

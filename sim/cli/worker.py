@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from ..tasks.job import describe_error, run_job
 from .composer import to_config
+from .interrupts import interrupted
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Worker:
         if os.getpid() != self.sweep_pid:
             threading.excepthook = report_thread_error
             logging.captureWarnings(True)  # into the job's log, not across the progress bar
+        failure = None
         try:
             config = to_config(tree)
             quiet = dataclasses.replace(config, log=dataclasses.replace(config.log, progress=False))
@@ -39,13 +41,16 @@ class Worker:
         except (Exception, SystemExit) as error:
             if under_submitit and isinstance(error, SystemExit):
                 raise  # submitit exits like this after it has requeued the job
-            return describe_error(error)
-        return None
+            failure = describe_error(error)
+        # A library may have dropped the interrupt, or turned it into an error of its own.
+        if interrupted():
+            raise KeyboardInterrupt
+        return failure
 
 
 def report_thread_error(failure: threading.ExceptHookArgs) -> None:
     """TensorBoard's writer passes its error (a full disk) to the job, which reports it once."""
-    if not type(failure.thread).__module__.startswith("tensorboard."):
+    if not interrupted() and not type(failure.thread).__module__.startswith("tensorboard."):
         threading.__excepthook__(failure)
 
 

@@ -116,8 +116,13 @@ def _check_keys(cls: Callable[..., Any], values: dict[str, Any]) -> None:
         annotation = parameters[key].annotation
         typed = annotation is not inspect.Parameter.empty
         # Pydantic would read true as 1.
-        if isinstance(value, bool) and typed and not re.search("bool|Any", str(annotation)):
-            raise SettingError(key, str(value).lower(), "this key is no switch; give it a value")
+        items = value if isinstance(value, list) else [value]
+        has_switch = any(isinstance(item, bool) for item in items)
+        if has_switch and typed and not re.search("bool|Any", str(annotation)):
+            remedy = (
+                "this key is no switch; give it a value, and quote a word such as 'off' or 'no'"
+            )
+            raise SettingError(key, str(value).lower(), remedy)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in values:
             raise SettingError(name, None, "this key is required; give it a value")

@@ -48,6 +48,11 @@ def run_job(
     return Outcome(run.metrics, run.notes)
 
 
+def is_finished(config: Config, folder: Path) -> bool:
+    """Whether `run_job` would only read the folder. One that it would refuse is refused."""
+    return _finished_run(folder, identify(config)) is not None and not lacks_files(config, folder)
+
+
 def lacks_files(config: Config, folder: Path) -> bool:
     """Whether this job's finished run is without a file that `config` asks for."""
     summary = store.read_summary(folder)
@@ -148,7 +153,7 @@ def _add_lacking_files(
 def _run_task(config: Config, folder: Path, identity: Identity, keys: Sequence[str]) -> Outcome:
     check_device(config)
     run = _task(config)
-    with _threads(config.threads):
+    with _threads(config.threads), _plain_interrupt():
         outcome = run(config, folder)
     outcome = Outcome(outcome.metrics, (*outcome.notes, *unused_notes(config)))
     if config.log.tensorboard:
@@ -186,6 +191,20 @@ def _output_digest(config: Config) -> str | None:
 
 def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+@contextmanager
+def _plain_interrupt() -> Iterator[None]:
+    """Numba reports a Ctrl-C in a kernel as a `SystemError`, which would mark the job as failed."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__ or cause.__context__
+        if cause is None:
+            raise
+        raise KeyboardInterrupt from None
 
 
 @contextmanager

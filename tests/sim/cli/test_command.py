@@ -1,3 +1,5 @@
+import ast
+import re
 import shlex
 from pathlib import Path
 
@@ -18,6 +20,31 @@ def test_a_single_run_prints_what_it_stores(redris):
     assert run.config["scheme"]["name"] == "no_surface"
     assert format_estimate(run.metrics["net_rate_bps_hz"]) in result.out
     assert f"redris-report {folder}" in result.out
+
+
+def test_a_finished_run_is_skipped_and_says_so(redris):
+    words = [QUICK, "hydra.run.dir=out"]
+    assert "  to run   out\nRoughly " in redris("--dry-run", *words).out
+    assert not list(Path().iterdir())
+    assert "Skipped" not in redris(*words).out
+    assert redris(*words).out.startswith("Skipped: out already holds this run")
+    assert "  done     out\nDry run" in redris("--dry-run", *words).out
+    assert "holds a finished run with seed=0, not 1" in redris("--dry-run", *words, "seed=1").err
+
+
+def test_hydras_private_parts_stay_in_the_adapter():
+    def private_uses(path):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [f"{getattr(node, 'module', '')}.{alias.name}" for alias in node.names]
+                yield from (n for n in names if re.match(r"\.?(hydra|omegaconf|submitit).*\._", n))
+            elif isinstance(node, ast.Attribute) and path.parent.name == "cli":
+                own = isinstance(node.value, ast.Name) and node.value.id in ("self", "os")
+                if node.attr == "f_locals" or (re.match("_[^_]", node.attr) and not own):
+                    yield node.attr
+
+    sources = (Path(__file__).parents[3] / "sim").rglob("*.py")
+    assert [path.name for path in sources if any(private_uses(path))] == ["adapter.py"]
 
 
 def test_commands_started_together_get_their_own_folders(redris, tmp_path):
@@ -56,6 +83,16 @@ def test_commands_started_together_get_their_own_folders(redris, tmp_path):
         (["hydra.job.chdir=true"], "hydra.job.chdir"),
         ([f"hydra.run.dir='{__file__}/out'"], "is a file; give a folder"),
         (["--config-dir=nowhere"], "no such folder"),
+        (["speed=10"], "Did you mean mobility.speed_mps?"),
+        (["mobility.speed_mps=1,", "10"], "leave out the spaces, as in mobility.speed_mps=1,10"),
+        (["-m", "seed=1,2", "--cfg", "job"], "give one value, or list the jobs with -m --dry-run"),
+        (["-m", "seed=range(1000000)"], "1,000,000 jobs, and the limit is 50,000"),
+        (["-m", "seed=range(300)", "csi.kappa=range(0,1,1e-3)"], "300,000 jobs"),
+        (["experiment=both", "policy.period_ms=range(1,8000)"], "55,993 jobs"),
+        (["duration_s=1e9"], "use at most 100,000"),
+        (["system.ports=256", "system.surface_shape=[8,4]"], "32 ports, but system.ports=256"),
+        (["device=cuda:99"], "device=cuda:99: not usable on this machine"),
+        (["-m", QUICK, "device=cuda:99"], "device=cuda:99: not usable on this machine"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(redris, words, message):

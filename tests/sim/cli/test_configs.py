@@ -10,7 +10,7 @@ import pytest
 import yaml
 from hydra.core.global_hydra import GlobalHydra
 
-from redris.sim.cli.app import create_hydra
+from redris.sim.cli.adapter import create_hydra
 from redris.sim.cli.composer import Composer
 from redris.sim.cli.grids import expand
 
@@ -28,7 +28,7 @@ NEEDING_A_FILE = ("mobility=trace", "channel=raytraced")
 
 @pytest.fixture(scope="module")
 def composer():
-    composer = Composer(create_hydra().config_loader, "config")
+    composer = Composer(create_hydra()[1], "config")
     GlobalHydra.instance().clear()
     return composer
 
@@ -41,7 +41,7 @@ def jobs(composer, *words):
 @pytest.mark.parametrize("choice", OPTIONS)
 def test_every_option_composes(composer, choice):
     group, name = choice.split("=")
-    node = composer.base([composer.parse(choice)])[group]
+    node = composer.base([composer.parse(choice)]).values[group]
     assert node.get("name", name) == name
     if choice in NEEDING_A_FILE:
         assert isinstance(pkgutil.resolve_name(node["_target_"]), type)

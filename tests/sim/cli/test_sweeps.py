@@ -4,8 +4,9 @@ from tensorboard.backend.event_processing.event_file_loader import EventFileLoad
 from tensorboard.plugins.hparams import metadata
 from tensorboard.util import tensor_util
 
+from redris.sim.cli import grids
 from redris.sim.cli.folders import short_name
-from redris.sim.results.store import read_run, read_sweep
+from redris.sim.results.store import read_run, read_summary, read_sweep, write_summary
 
 SWEEP = ["-m", "hydra.sweep.dir=out"]
 
@@ -55,6 +56,33 @@ def test_the_command_line_replaces_a_key_in_every_grid(redris):
 def test_hydras_own_sweeper_params_are_a_grid(redris):
     redris("experiment=hydra_params", "hydra.sweep.dir=out")
     assert names() == ["seed=3", "seed=4"]
+
+
+def test_sweeper_params_work_on_the_command_line(redris):
+    result = redris("--dry-run", "+hydra.sweeper.params={seed:'3,4',csi.kappa:0.5}")
+    assert "  to run   seed=3\n  to run   seed=4\n" in result.out
+    assert not list(Path().iterdir())
+
+
+def test_a_dry_run_lists_what_is_done_and_times_the_rest_by_it(redris):
+    redris(*SWEEP, "scheme=no_surface", "seed=0,1")
+    for folder in Path("out").glob("seed=*"):
+        write_summary(folder, read_summary(folder) | {"elapsed_s": 600})
+    before = {path: path.stat().st_mtime_ns for path in Path().rglob("*")}
+    result = redris("--dry-run", *SWEEP, "scheme=no_surface", "seed=range(5)")
+    assert "5 jobs in out: 2 finished, 3 to run\n  done     seed=0\n" in result.out
+    assert "  to run   seed=4\nRoughly 30 minutes, 1 at a time" in result.out
+    assert {path: path.stat().st_mtime_ns for path in Path().rglob("*")} == before
+
+
+def test_a_dry_run_without_history_uses_the_stated_model(redris):
+    result = redris("--dry-run", "duration_s=3600", "replicas=35", "warmup_s=0", tiny=False)
+    assert "Roughly 60 minutes" in result.out
+
+
+def test_long_validation_shows_its_progress(redris, monkeypatch):
+    monkeypatch.setattr(grids, "QUIET_S", 0)
+    assert "3/3" in redris("--dry-run", *SWEEP, "seed=range(3)").err
 
 
 def test_a_preset_of_presets_runs_into_subfolders(redris):

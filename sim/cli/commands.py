@@ -1,0 +1,247 @@
+"""The `redris` command: Hydra's flags and overrides, run as one job or as a sweep."""
+
+import argparse
+import copy
+import io
+import itertools
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Override
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from ..base.errors import USER_ERRORS, InputError
+from ..config.devices import check_device
+from ..results.identity import installed_version
+from ..results.outcome import Outcome
+from ..results.store import LOG
+from ..tasks.job import describe_error, is_finished, run_job
+from .adapter import Hydra, argument_parser, create_hydra, launch_context
+from .advice import plain_errors
+from .composer import Composer, plain
+from .display import command, print_next_steps, print_outcome
+from .dry_run import preview_run, preview_sweep
+from .grids import expand
+from .interrupts import interrupted
+from .launchers import prepare_launcher
+from .overrides import lines
+from .presets import sweeper_params
+from .quoting import quoted, shell_word
+from .sweep import run_sweep
+from .worker import report_thread_error
+
+FAILED, BAD_INPUT = 1, 2
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+
+
+def main() -> int:
+    threading.excepthook = report_thread_error
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    return run_command(sys.argv[1:])
+
+
+def run_command(arguments: Sequence[str]) -> int:
+    """Return the exit status."""
+    parser = argument_parser()
+    parser.prog = "redris"
+    parser.add_argument(
+        "--dry-run", action="store_true", help="List the jobs and a rough time, and write nothing"
+    )
+    if "--version" in arguments:
+        print(f"redris {installed_version('redris')}")
+        return 0
+    flags = parser.parse_intermixed_args(arguments)
+    try:
+        return _dispatch(parser, flags)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (*USER_ERRORS, OSError) as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1" or interrupted():
+            raise
+        print(f"redris: error: {error}", file=sys.stderr)
+        return FAILED if isinstance(error, OSError) else BAD_INPUT
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    finally:
+        GlobalHydra.instance().clear()
+
+
+def _dispatch(parser: argparse.ArgumentParser, flags: argparse.Namespace) -> int:
+    if flags.config_path or flags.experimental_rerun:
+        flag = "--config-path" if flags.config_path else "--experimental-rerun"
+        raise InputError(f"{flag} is not supported; add your own files with --config-dir DIR")
+    hydra, loader = create_hydra(flags.config_dir)
+    name = flags.config_name or "config"
+    if flags.shell_completion:
+        hydra.shell_completion(name, flags.overrides)
+        return 0
+    composer = Composer(loader, name)
+    overrides = composer.parse_command(flags.overrides)
+    if flags.hydra_help:
+        hydra.hydra_help(name, parser, flags)
+    elif flags.help or flags.cfg or flags.info:
+        fixed = [each for each in overrides if not each.is_sweep_override()]
+        for swept in (each for each in overrides if each.is_sweep_override() and not flags.help):
+            raise InputError(
+                f"{swept.input_line} is a sweep, and {'--cfg' if flags.cfg else '--info'} shows "
+                "one job; give one value, or list the jobs with -m --dry-run"
+            )
+        composer.whole(fixed)
+        flags.overrides = lines(fixed)
+        with plain_errors():
+            if flags.help:
+                hydra.app_help(name, parser, flags)
+            elif flags.cfg:
+                hydra.show_cfg(name, flags.overrides, flags.cfg, flags.package, flags.resolve)
+            else:
+                hydra.show_info(flags.info, name, flags.overrides)
+    else:
+        return _run(hydra, composer, overrides, flags)
+    return 0
+
+
+def _run(
+    hydra: Hydra, composer: Composer, overrides: list[Override], flags: argparse.Namespace
+) -> int:
+    master = composer.master(overrides)
+    HydraConfig.instance().set_config(copy.deepcopy(master))  # this freezes what it is given
+    if master.hydra.job.chdir:
+        raise InputError("hydra.job.chdir=true would break relative input paths; leave it false")
+    has_grids = plain(master.hydra.sweeper).get("params") or plain(master).get("sweep")
+    if flags.multirun or has_grids or master.hydra.mode == RunMode.MULTIRUN:
+        return _run_many(composer, overrides, master, flags.dry_run)
+    fixed = [each for each in overrides if not each.is_sweep_override()]
+    for swept in (each for each in overrides if each.is_sweep_override()):
+        if not composer.applies(swept, fixed):
+            expand(composer, overrides)  # a wrong key is the first thing to say
+        raise InputError(f"{swept.input_line} is a sweep; add -m to run every value")
+    return _run_one(hydra, composer, overrides, master, flags.dry_run)
+
+
+def _run_one(
+    hydra: Hydra, composer: Composer, overrides: list[Override], master: DictConfig, dry_run: bool
+) -> int:
+    config = composer.config(overrides)
+    _limit_threads(config.threads)
+    if "submitit" in master.hydra.launcher["_target_"]:
+        print("note: this job runs here, since a launcher takes only sweeps; add -m to submit it.")
+    check_device(config)
+    folder = _output_folder(composer, master, overrides, "hydra.run.dir", reserve=not dry_run)
+    if dry_run:
+        preview_run(config, folder)
+        return 0
+    if is_finished(config, folder):
+        print(f"Skipped: {folder} already holds this run, finished. Its results:")
+
+    def job(_: DictConfig) -> Outcome | ValueError:
+        # Hydra would put a line of its own before a message that needs none.
+        try:
+            return run_job(config, folder)
+        except USER_ERRORS as error:
+            return error
+
+    try:
+        typed = [*lines(overrides), f"hydra.run.dir={quoted(str(folder))}"]
+        outcome = hydra.run(composer.config_name, job, typed).return_value
+    except KeyboardInterrupt:
+        state = "the" if is_finished(config, folder) else "no"
+        print(f"\nInterrupted. {folder} holds {state} finished result.", file=sys.stderr)
+        raise
+    except (*USER_ERRORS, OSError):
+        raise
+    except Exception as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1" or interrupted():
+            raise
+        print(f"redris: failed: {describe_error(error)}\n  see {folder / LOG}", file=sys.stderr)
+        return FAILED
+    if isinstance(outcome, ValueError):
+        raise outcome
+    print_outcome(outcome)
+    has_replicas = config.task in ("simulate", "snapshot")
+    print_next_steps(
+        folder, tensorboard=config.log.tensorboard and has_replicas, report=has_replicas
+    )
+    return 0
+
+
+def _run_many(
+    composer: Composer, overrides: list[Override], master: DictConfig, dry_run: bool
+) -> int:
+    sweeper = plain(master.hydra.sweeper)
+    if not sweeper["_target_"].endswith(".BasicSweeper"):
+        raise InputError(f"{sweeper['_target_']}: only grids are supported; drop hydra/sweeper")
+    study = expand(composer, [*sweeper_params(composer, sweeper["params"]), *overrides])
+    configs = [job.config for _, part in study.walk() for job in part.jobs]
+    _limit_threads(max(config.threads for config in configs))
+    capacity = prepare_launcher(master, configs, lambda key: composer.given(overrides, key))
+    for note in study.notes:
+        print(f"note: {note}")
+    folder = _output_folder(composer, master, overrides, "hydra.sweep.dir", reserve=not dry_run)
+    master.hydra.sweep.dir = str(folder.absolute()).replace("${", r"\${")
+    context = launch_context(composer.loader, master)
+    if dry_run:
+        preview_sweep(study, folder, master, context, capacity)
+        return 0
+    context.callbacks.on_multirun_start(config=master, config_name=composer.config_name)
+    try:
+        complete = run_sweep(study, folder, master, context, capacity)
+    except KeyboardInterrupt:
+        _print_resume_command(folder)
+        raise
+    context.callbacks.on_multirun_end(config=master, config_name=composer.config_name)
+    if not complete:
+        _print_resume_command(folder)
+    return 0 if complete else FAILED
+
+
+@plain_errors()
+def _output_folder(
+    composer: Composer, master: DictConfig, overrides: Sequence[Override], key: str, reserve: bool
+) -> Path:
+    """The folder under `key`, or under the other folder key if only that one was given."""
+    typed = [each.key_or_group for each in overrides if each.key_or_group in FOLDER_KEYS]
+    given = typed or [each for each in FOLDER_KEYS if composer.given(overrides, each)]
+    key = key if key in given or not given else given[0]
+    first = folder = Path(str(OmegaConf.select(master, key))).expanduser()
+    for path in (folder, *folder.parents):
+        if path.is_file():
+            raise InputError(f"{key}={folder}: {path} is a file; give a folder")
+    if typed or "${now:" not in str(plain(master.hydra[key.split(".")[1]])["dir"]):
+        return folder
+    # Two commands started within one second must not share a folder.
+    for number in itertools.count(2):
+        if _claim(folder) if reserve else not folder.exists():
+            break
+        folder = Path(f"{first}_{number}")
+    return folder
+
+
+def _claim(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return False
+    return True
+
+
+def _limit_threads(count: int) -> None:
+    """Keep libraries, here and in the workers, from starting a thread a core as they load."""
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(count)))
+
+
+def _print_resume_command(folder: Path) -> None:
+    words = [word for word in sys.argv[1:] if not word.startswith(FOLDER_KEYS)]
+    words.append(f"hydra.sweep.dir={quoted(str(folder))}")
+    typed = " ".join([command("redris"), *map(shell_word, words)])
+    print(f"To run the rest:\n  {typed}", file=sys.stderr)
