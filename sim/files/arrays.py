@@ -42,10 +42,13 @@ class ArrayFile:
         return self._survey(self._contents)
 
     def listing(self) -> str:
-        """Return a line for each variable, with its shape."""
+        """Return a line for each variable, with its shape. A long list keeps the largest."""
+        held = list(self.everything().items())
+        if len(held) > _MOST_LISTED:
+            held.sort(key=lambda pair: 0 if isinstance(pair[1], str) else -pair[1].size)
         lines = [
             f"  {name if name.isprintable() else repr(name)}: {_describe(variable)}"
-            for name, variable in self.everything().items()
+            for name, variable in held
         ]
         if len(lines) > _MOST_LISTED:
             lines[_MOST_LISTED:] = [f"  and {len(lines) - _MOST_LISTED} more"]

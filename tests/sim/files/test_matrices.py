@@ -257,6 +257,13 @@ def test_a_close_call_offers_both_readings(tmp_path):
         read_drops(path)
 
 
+def test_a_whole_workspace_lists_its_channels(tmp_path):
+    scalars = {f"v{number}": 1.0 for number in range(50)}
+    path = save(tmp_path, "v6", scalars | renamed(channels(), "G", "Hr", "Hd"))
+    with pytest.raises(InputError, match=r"(?s)Hd: \[3, 4, 2\] complex.*13 more.*H_bu=Hd"):
+        read_drops(path)
+
+
 def test_subbands_are_refused_by_name(tmp_path):
     path = save(tmp_path, "npz", each(lambda x: np.stack([x] * 5, 1), channels()))
     with pytest.raises(InputError, match="takes one subband"):
