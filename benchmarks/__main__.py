@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-SECTIONS = ("solvers", "optimum", "scaling", "simulator", "robust")
+SECTIONS = ("solvers", "optimum", "scaling", "simulator", "release", "robust")
 
 
 def main() -> None:

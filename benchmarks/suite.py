@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
-from . import optimum, robust, scaling, simulator, solvers
+from . import optimum, release, robust, scaling, simulator, solvers
 from .drops import draw_problem, read_problem
 from .measure import Table
 
@@ -31,6 +31,7 @@ def run_sections(options: Namespace) -> None:
         "solvers": solver_tables,
         "optimum": lambda: optimum.tables(quick),
         "scaling": lambda: scaling.tables(quick),
+        "release": lambda: release.tables(quick),
         "simulator": lambda: simulator.tables(quick),
         "robust": lambda: robust.tables(quick),
     }

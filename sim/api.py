@@ -17,7 +17,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A finished run. Each metric has a `mean` and a `ci95`. A table it lacks is None."""
+    """A finished run. A table that it lacks is None.
+
+    Attributes:
+        metrics: Each metric's `mean` and `ci95`, by name.
+        notes: Remarks to read before using the numbers.
+        replicas: Each replica's or drop's metrics.
+        timeseries: The metrics of each replica and window.
+        events: The slow loop's timeline, with `Log(events=True)`.
+    """
 
     metrics: dict[str, Estimate]
     notes: tuple[str, ...]

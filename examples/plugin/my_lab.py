@@ -3,7 +3,7 @@
 import torch
 
 from redris.sim import Observation, Policy
-from redris.solvers import Problem, Scheme, settings
+from redris.solvers import Layout, Problem, Scheme, settings
 
 
 @settings
@@ -28,8 +28,8 @@ class StrongestBeams(Scheme):
     """Join each user's strongest port to the strongest free port from the base station."""
 
     def choose(self, problem: Problem, start: torch.Tensor | None) -> torch.Tensor:
-        arriving = beam_energy(problem.H_bs).sum(-1)
-        leaving = beam_energy(problem.H_su.conj())
+        arriving = beam_energy(problem.H_bs, problem.layout).sum(-1)
+        leaving = beam_energy(problem.H_su.conj(), problem.layout)
         partner = torch.full_like(arriving, -1, dtype=torch.int64)
         drops = torch.arange(len(partner), device=partner.device)
         for energy in leaving.unbind(-1):
@@ -40,8 +40,7 @@ class StrongestBeams(Scheme):
         return partner
 
 
-def beam_energy(H: torch.Tensor) -> torch.Tensor:
+def beam_energy(H: torch.Tensor, layout: Layout) -> torch.Tensor:
     """Return |U H|^2 for H [D, K, columns]."""
-    side = round(H.shape[1] ** 0.5)
-    beams = torch.fft.fft2(H.unflatten(1, (side, side)), dim=(1, 2), norm="ortho")
+    beams = torch.fft.fft2(H.unflatten(1, layout), dim=(1, 2), norm="ortho")
     return beams.flatten(1, 2).abs().square()

@@ -28,7 +28,25 @@ class Precoder:
 
 @settings
 class Control:
-    """The path from an estimate to the surface: solver latency, codec and control link."""
+    """The path from an estimate to the surface: solver latency, codec and control link.
+
+    Attributes:
+        solver_latency_ms: The modelled time of a solve, the same for every scheme.
+        port_codec: How a RedRIS's connections are encoded.
+        phase_codec: How a reflective surface's phases are encoded.
+        beams: The number of DFT beams that `phase_codec="beams"` sends.
+        bits_per_slot: The size of a fragment, header and CRC included. A slot carries one.
+        header_bits: Of each fragment.
+        crc_bits: Of each fragment. A corrupted one is always detected.
+        delay_ms: The link's delay each way.
+        jitter_ms: The most that is added to the delay, uniformly at random.
+        loss: The probability that a fragment is lost.
+        ack_loss: The probability that an acknowledgement is lost. None is `loss`.
+        timeout_ms: How long to wait for an acknowledgement. None is the longest round trip.
+        max_retries: The rounds of repeats after which a message is given up.
+        in_band: Whether fragments and acknowledgements take symbols from the data.
+        symbols_per_slot: The symbols that each of them takes.
+    """
 
     solver_latency_ms: Delay = 1.0
     port_codec: PortCodec = "enumerative"
@@ -61,9 +79,17 @@ class Control:
 
 @settings
 class Rate:
-    """How rates are scored. Outage, percentiles and the time series use means over `window_ms`."""
+    """How rates are scored.
 
-    definition: Literal["sinr", "mmse"] | None = None  # sinr over time, and mmse in static tasks
+    Attributes:
+        definition: "sinr" is log2(1 + SINR), and "mmse" is -log2(MSE), the paper's eq. 31. None is
+            "sinr" over time and "mmse" in static tasks.
+        cap_bps_hz: The most that one user can get; 7.4063 is 256-QAM.
+        outage_bps_hz: A user whose net rate over a window is below this is in outage.
+        window_ms: The time series' interval, and the span of a user's rate in the statistics.
+    """
+
+    definition: Literal["sinr", "mmse"] | None = None
     cap_bps_hz: PositiveFloat | None = None
     outage_bps_hz: NonNegativeFloat = 1.0
     window_ms: Annotated[float, Field(gt=0, le=10_000)] = 10.0
@@ -71,7 +97,13 @@ class Rate:
 
 @settings
 class Log:
-    """What a run shows and stores beside its results."""
+    """What a run shows and stores beside its results.
+
+    Attributes:
+        progress: Show a progress bar.
+        tensorboard: Write curves, pictures and a row of the HParams table.
+        events: Write the slow loop's timeline to events.csv.
+    """
 
     progress: bool = True
     tensorboard: bool = True

@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Streams:
-    """The source of all randomness in one replica."""
+    """The source of all randomness in one replica.
+
+    Attributes:
+        seed: The job's seed.
+        replica: The replica's number, from 0.
+    """
 
     seed: int
     replica: int

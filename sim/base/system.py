@@ -19,7 +19,27 @@ def watts(power_dbm: float) -> float:
 
 @settings
 class System:
-    """One base station with `bs_antennas`, or with `multi_cell` one single antenna per user."""
+    """The base station, the surface and the users: sizes, powers and numerology.
+
+    Attributes:
+        multi_cell: Give each user a single-antenna base station of its own, with no precoder.
+        users: M, the users served at once.
+        ports: K, the surface's ports or elements, laid out as squarely as possible.
+        surface_shape: The surface's (columns, rows), which then sets `ports`.
+        bs_antennas: N, in one cell.
+        tx_power_dbm: The power of each base station.
+        noise_dbm: The noise power over the whole band. It does not follow `bandwidth_hz`.
+        carrier_hz: Sets the wavelength, and so the Doppler shifts.
+        bandwidth_hz: Turns a rate into a throughput.
+        numerology: A slot of 14 symbols lasts 1 ms / 2^numerology.
+        guard_symbols: Lost at each switch of the surface.
+
+    Example:
+        >>> System(ports=200).layout
+        Layout(columns=20, rows=10)
+        >>> System(surface_shape=(32, 2)).ports
+        64
+    """
 
     multi_cell: bool = False
     users: PositiveInt = 4

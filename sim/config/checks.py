@@ -87,7 +87,7 @@ def _check_replicas_fit(config: Config) -> None:
     if needed_mb > config.memory_budget_mb:
         remedy = (
             f"{config.replicas} replicas need about {needed_mb} MB; raise the budget, or split "
-            "them over several seeds"
+            "them over several seeds and join those with redris-report --pool-seeds"
         )
         raise SettingError("memory_budget_mb", config.memory_budget_mb, remedy)
 

@@ -1,6 +1,7 @@
 """The effective channel that the surface's real setting makes of a world's paths."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..phy.transmitter import Transmitter
 from ..world.base import World
 from ..world.paths import during
 from ..world.responses import bs_factors, link_rows
+
+_BLOCK_ENTRIES = 2**18
 
 
 class TrueChannel:
@@ -36,10 +39,11 @@ class TrueChannel:
         H *= transmitter.noise_scale
         if not transmitter.scheme.surface_type.scatters:
             return H
+        settings = np.array([switches[start] for start in sorted(switches)])
+        fields = itertools.chain.from_iterable(part for _, part in self._scattered(settings))
         for start, stop in itertools.pairwise(sorted({0, count, *switches})):
             if start in switches:
-                leaving = transmitter.leaving(self._arriving, switches[start])
-                self._leaving = leaving.numpy(force=True)
+                self._leaving = (next(fields) * transmitter.noise_scale).astype(dtype)
             span = slice(start, stop)
             groups = during(paths.surface, count, span)
             rows = link_rows(
@@ -51,12 +55,17 @@ class TrueChannel:
 
     def in_training(self, times_s: Floats, patterns: Setting) -> Complexes:
         """Return H [S, M, N] in its own units, with one of `patterns` at each instant."""
-        scheme, system = self._transmitter.scheme, self._transmitter.system
+        system = self._transmitter.system
         H = np.empty((len(times_s), system.users, system.antennas), complex)
-        block = max(1, 2**18 // self._arriving.size)
-        for first in range(0, len(times_s), block):
-            span = slice(first, first + block)
+        for span, leaving in self._scattered(patterns):
             surface, direct = self._world.user_links(times_s[span])
-            leaving = scattered(scheme, system, patterns[span], self._arriving)
             H[span] = surface @ leaving @ self._mixing + direct
         return H
+
+    def _scattered(self, settings: Setting) -> Iterator[tuple[slice, Complexes]]:
+        """Yield S A for `settings`, in blocks of bounded size."""
+        scheme, system = self._transmitter.scheme, self._transmitter.system
+        block = max(1, _BLOCK_ENTRIES // self._arriving.size)
+        for first in range(0, len(settings), block):
+            span = slice(first, first + block)
+            yield span, scattered(scheme, system, settings[span], self._arriving)

@@ -20,7 +20,7 @@ KAPPA_OVER_TIME = 0.99
 
 def _column_powers(H: Complexes) -> Floats:
     wide = H.astype(complex, copy=False)
-    powers: Floats = np.vecdot(wide, wide, axis=0).real / len(H)
+    powers: Floats = np.vecdot(wide.T, wide.T).real / len(H)
     return powers
 
 

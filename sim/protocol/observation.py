@@ -34,11 +34,14 @@ class RateHistory:
 
 @dataclass(frozen=True, kw_only=True)
 class Observation:
-    """The base station's view at `now_ns`, when no reconfiguration is in flight.
+    """The base station's view when no reconfiguration is in flight.
 
-    The last reconfiguration began at `last_trigger_ns` (None before the first), named its last
-    switching instant or was skipped at `last_switch_ns`, and took `last_cost_ns` of air time.
-    `users_changed` says that someone has been given a seat since it began.
+    Attributes:
+        now_ns: The time, which is a slot boundary.
+        last_trigger_ns: When the last reconfiguration began; None before the first.
+        last_switch_ns: Its last switching instant, or when it was skipped.
+        last_cost_ns: The air time that it took from the data.
+        users_changed: Whether someone has been given a seat since it began.
     """
 
     now_ns: int
@@ -58,9 +61,13 @@ class Observation:
 
 @dataclass(frozen=True, kw_only=True)
 class Offer:
-    """A freshly solved setting beside the acknowledged one, both scored on the new estimate.
+    """A freshly solved setting beside the acknowledged one.
 
-    Sending takes `cost_ns` of air time. `interval_ns` is the time between the last two triggers.
+    Attributes:
+        new_rate_bps_hz: The sum rate that the new setting promises, by the latest measurement.
+        current_rate_bps_hz: The same for the setting in force.
+        cost_ns: The air time that sending takes from the data.
+        interval_ns: The time between the last two triggers.
     """
 
     new_rate_bps_hz: float

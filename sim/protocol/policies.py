@@ -13,7 +13,19 @@ from .observation import Observation, Offer
 class Policy(ABC):
     """The base class of every policy. Subclasses implement `wait_ns`.
 
-    Setting `measures` to False withholds measured rates and offers, which makes a run faster.
+    Attributes:
+        measures: False withholds measured rates and offers, which makes a run faster.
+
+    Example:
+        >>> class Twice(Policy):
+        ...     def wait_ns(self, seen):
+        ...         if seen.last_trigger_ns is None:
+        ...             return 0
+        ...         return None if seen.last_trigger_ns else max(0, 20_000_000 - seen.now_ns)
+        >>> log = Log(progress=False, events=True)
+        >>> run = simulate(Config(policy=Twice(), duration_s=0.03, replicas=1, log=log))
+        >>> run.events.query("event == 'acquire'").start_ns.tolist()
+        [0, 20000000]
     """
 
     measures: ClassVar[bool] = True
@@ -47,7 +59,11 @@ class Static(Policy):
 
 @settings
 class Periodic(Policy):
-    """Reconfigure at multiples of `period_ms`. A tick that falls in flight waits for its end."""
+    """Reconfigure at regular ticks. A tick that falls in flight waits for its end.
+
+    Attributes:
+        period_ms: The time between ticks.
+    """
 
     measures: ClassVar[bool] = False
 
@@ -65,10 +81,12 @@ class Periodic(Policy):
 
 @settings
 class Genie(Policy):
-    """A reference that no base station could run: the surface and the precoder follow the true
-    channel in every slot, free and at once.
+    """A reference that no base station could run.
 
-    Such a system has no memory, so it is evaluated every `sample_ms` and the result is held.
+    The surface and the precoder follow the true channel in every slot, free and at once.
+
+    Attributes:
+        sample_ms: Such a system has no memory, so it is evaluated this often and the result held.
     """
 
     measures: ClassVar[bool] = False
@@ -88,9 +106,12 @@ class Genie(Policy):
 
 @settings
 class RateDrop(Policy):
-    """Reconfigure when the measured rate is `threshold` (a share) below its level after the switch.
+    """Reconfigure when the measured rate has fallen from its level after the switch.
 
-    Both are means over `window_ms`. Triggers are at least `hold_off_ms` apart.
+    Attributes:
+        threshold: The share by which it must have fallen.
+        hold_off_ms: The least time between triggers.
+        window_ms: Both rates are means over this long.
     """
 
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.1
@@ -126,10 +147,13 @@ def _first_rate(seen: Observation, window_ns: int) -> float | None:
 class Adaptive(Policy):
     """Reconfigure when ageing has cost more than a reconfiguration does. It never sees the speed.
 
-    A cycle's mean net rate peaks when the present rate falls to that mean, that is when
-    age x (mean rate - present rate) = air time of a reconfiguration x rate. `caution` multiplies
-    the right side, as fading makes the present rate noisy. A setting is not sent if its predicted
-    gain over one more cycle is below the cost of sending it.
+    A cycle's mean net rate peaks when the present rate falls to that mean, so it triggers when
+    age x (1 - present rate / mean rate) > caution x air time of a reconfiguration. A setting is not
+    sent if its predicted gain over one more cycle is below the cost of sending it.
+
+    Attributes:
+        caution: Above 1, it allows for the fading that makes the present rate noisy.
+        max_period_ms: The longest time between triggers.
     """
 
     caution: PositiveFloat = 1.5

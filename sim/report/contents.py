@@ -18,6 +18,7 @@ from .sweep_charts import curve_charts, dot_charts
 
 _RATES = ("net_rate_bps_hz", "sum_rate_bps_hz")
 _USUAL_METRICS = (*_RATES, "overhead_fraction")
+_CSI_METRICS = ("csi_error", "acquisition_fraction")
 
 
 def section_parts(section: Section, wanted: Sequence[str]) -> Iterator[Part]:
@@ -25,6 +26,8 @@ def section_parts(section: Section, wanted: Sequence[str]) -> Iterator[Part]:
     yield _missing(section)
     known = section.metrics
     metrics = [metric for metric in wanted or _USUAL_METRICS if metric in known]
+    if not wanted and any(key.partition(".")[0] == "csi" for key in section.grid.keys):
+        metrics += [metric for metric in _CSI_METRICS if metric in known]
     if not metrics and not wanted:
         metrics = known[:1]
     if len(section.jobs) == 1:

@@ -37,6 +37,8 @@ _NAMES = {
     "outage_fraction": "outage",
     "jain_fairness": "Jain's fairness",
     "csi_error": "CSI error",
+    "csi_age_ms": "CSI age",
+    "csi.symbols": "training symbols",
 }
 
 # Longer suffixes come before the ones that they end with.

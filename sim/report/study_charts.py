@@ -17,6 +17,7 @@ from .parts import Chart, Part
 from .period_map import period_map
 from .stored import StoredJob
 from .study import CAUSES, NET, SPEED, Contender, Study
+from .swept_axis import swept_axis
 
 _VARIANTS = {"fixed": 0, "adaptive": 1, "genie": 2}
 _UNDEFINED = Estimate(None, None)
@@ -73,14 +74,14 @@ def _headline(study: Study) -> Chart:
     panels = figure.subplot_mosaic(
         layout, height_ratios=[2, 1] if duel else None, gridspec_kw={"wspace": 0.06}
     )
-    style.swept_axis(panels["a"], SPEED, study.speeds)
+    swept_axis(panels["a"], SPEED, study.speeds)
     panels["a"].set(title="(a) Net rate", ylabel=axis_label(NET))
     for one in study.contenders:
         for index, (policy, jobs) in enumerate(one.policies().items()):
             _curve(panels["a"], study, _net_rates(jobs), one.look, policy, banded=index == 0)
     panels["a"].set_ylim(bottom=0)
     if duel:
-        style.swept_axis(panels["b"], SPEED, study.speeds)
+        swept_axis(panels["b"], SPEED, study.speeds)
         panels["a"].tick_params(labelbottom=False)
         first, second = (style.shortened(one.label, 20) for one in study.surfaces[:2])
         panels["b"].set(title=f"(b) {first} less {second}, paired", ylabel="Lead (bit/s/Hz)")
@@ -171,7 +172,7 @@ def _stacks(axes: Axes, study: Study, names: Sequence[str], stack: Stack) -> Non
 def _adaptive_share(study: Study) -> Chart:
     figure = style.new_figure(style.COLUMN_WIDTH_IN, 2.3)
     axes = figure.subplots()
-    style.swept_axis(axes, SPEED, study.speeds)
+    swept_axis(axes, SPEED, study.speeds)
     axes.axhline(1, color="black", lw=0.6)
     axes.set_ylabel("Adaptive / best fixed period")
     legend = {}
@@ -195,7 +196,7 @@ def _loss_split(study: Study) -> Chart:
 
     figure = style.new_figure(style.PAGE_WIDTH_IN, 3.2)
     rates, losses = style.panels(figure, 1, 2, 2)
-    style.swept_axis(rates, SPEED, study.speeds)
+    swept_axis(rates, SPEED, study.speeds)
     rates.set(title="(a) Net rate and the genie's", ylabel=axis_label(NET))
     for one in study.surfaces:
         for policy, jobs in {"genie": one.genie, **one.policies()}.items():
@@ -228,7 +229,7 @@ def _leads(study: Study) -> Chart:
     figure = style.new_figure(min(style.PAGE_WIDTH_IN, 3.5 * columns), 2.3 * rows)
     all_axes = style.panels(figure, rows, columns, len(pairs))
     for axes, (title, curves) in zip(all_axes, pairs.items(), strict=True):
-        style.swept_axis(axes, SPEED, study.speeds)
+        swept_axis(axes, SPEED, study.speeds)
         axes.axhline(0, color="black", lw=0.6)
         axes.set_title(title)
         for scheme, policy, lead in curves:

@@ -13,6 +13,7 @@ from .grid import place_order
 from .jobs import Section
 from .labels import axis_label, capitalised, name_of, settings_label
 from .parts import Chart
+from .swept_axis import swept_axis
 
 _MOST_PANELS = 9  # In one figure.
 _MOST_DOTS = 40
@@ -36,7 +37,7 @@ def curve_charts(section: Section, x: str, metric: str) -> Iterator[Chart]:
         legend: dict[str, Artist] = {}
         all_axes = style.panels(figure, rows, columns, len(page), sharex=True, sharey=True)
         for axes, panel in zip(all_axes, page, strict=True):
-            style.swept_axis(axes, x, section.grid.numbers(x))
+            swept_axis(axes, x, section.grid.numbers(x))
             legend |= _draw_panel(axes, panel, metric)
         for axes in all_axes[::columns]:
             axes.set_ylabel(axis_label(metric))

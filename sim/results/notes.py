@@ -5,6 +5,31 @@ from collections import Counter
 from ..base.clock import nanoseconds
 from ..config.run import Config
 from ..protocol.policies import Periodic, Static
+from .outcome import Estimate
+
+_WHOLLY = 0.99
+
+
+def outage_notes(config: Config, metrics: dict[str, Estimate]) -> list[str]:
+    outage = metrics["outage_fraction"].mean
+    exact = metrics["genie_precoder_rate_bps_hz"].mean or 0
+    if outage is None or outage < _WHOLLY:
+        return []
+    cause = (
+        "The links are too weak for these rates to compare anything: raise system.tx_power_dbm, "
+        "shorten the links or enlarge the surface"
+    )
+    if (metrics["overhead_fraction"].mean or 0) > 0.5:
+        cause = "Overhead takes most of the air time: reconfigure less often, or with fewer pilots"
+    elif exact > 2 * (metrics["gross_rate_bps_hz"].mean or 0) and exact > config.rate.outage_bps_hz:
+        cause = (
+            f"An exact precoder would get {exact:.3g} bit/s/Hz, so the soundings are too weak or "
+            "too old: see csi.pilot_power_dbm and precoder.period_slots"
+        )
+    return [
+        f"Users are below rate.outage_bps_hz={config.rate.outage_bps_hz:g} for {outage:.0%} of the "
+        f"time. {cause}; or lower that threshold."
+    ]
 
 
 def simulation_notes(

@@ -16,7 +16,12 @@ HEADLINE_METRICS = (
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over replicas and the half-width of its 95 % interval. None where undefined."""
+    """A metric over replicas.
+
+    Attributes:
+        mean: None if no replica defines the metric.
+        ci95: The half-width of the 95 % Student's t interval. None with fewer than two replicas.
+    """
 
     mean: float | None
     ci95: float | None

@@ -1,20 +1,25 @@
-"""Pictures of one replica: the users' tracks, and the surface's setting over the beam energy."""
+"""Pictures of one replica: the users' tracks, the surface's setting, and the estimated beams."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from numpy.typing import NDArray
 
 from ...solvers.layout import Layout
 from ...solvers.surfaces.base import SettingPicture
 from ..base.ndarrays import Floats, Integers
 from ..world.links import Links
 from ..world.mobility import Movement
+from .beams import beam_energy
 
 _TRACK_POINTS = 400
 _NAMED_USERS = 10
 _FLOOR_DB = -30
+_ERROR_FLOOR_DB = -50
 
 
 def draw_tracks(movement: Movement, end_s: float) -> Figure:
@@ -41,41 +46,63 @@ def draw_setting(links: Links, picture: SettingPicture, layout: Layout, time_s: 
     has_map = picture.values is not None
     figure = Figure(figsize=(12 if has_map else 9, 4.3), layout="constrained")
     panels = figure.subplots(1, 2 + has_map)
-    # A long, thin surface would shrink to a line.
-    aspect: Literal["auto", "equal"] = "auto" if max(layout) > 3 * min(layout) else "equal"
-    left, right, bottom, top = (side * end - side // 2 - 0.5 for side in layout for end in (0, 1))
     sides = {"from the base station": links.H_bs, "towards the users": links.H_su.conj()}
     for axes, (name, H) in zip(panels, sides.items(), strict=False):
-        energy = (abs(np.fft.fft2(H.T.reshape(-1, *layout))) ** 2).sum(axis=0)
-        image = axes.imshow(
-            _decibels(np.fft.fftshift(energy)).T,
-            origin="lower",
-            extent=(left, right, bottom, top),
-            aspect=aspect,
-            cmap="Greys",
-            vmin=_FLOOR_DB,
-            vmax=0,
-        )
-        axes.set(title=f"Beam energy {name}", xlabel="beams across", ylabel="beams up")
+        energy = beam_energy(H, layout)
+        image = _draw_beams(axes, energy, energy.max(), _FLOOR_DB, f"Beam energy {name}")
         if picture.connections is not None:
             _draw_connections(axes, picture.connections, layout)
     figure.colorbar(image, ax=panels[:2], label="dB below the strongest port", shrink=0.8)
     if picture.values is not None:
         cyclic = {"cmap": "twilight", "vmin": 0, "vmax": 360} if picture.unit == "degrees" else {}
         values = picture.values.reshape(layout).T
-        image = panels[2].imshow(values, origin="lower", aspect=aspect, **cyclic)
+        image = panels[2].imshow(values, origin="lower", aspect=_aspect(layout), **cyclic)
         panels[2].set(title=picture.title, xlabel="element column", ylabel="element row")
         figure.colorbar(image, ax=panels[2], label=picture.unit, shrink=0.8)
-    for axes in panels:
-        axes.locator_params(integer=True, min_n_ticks=1)
+        panels[2].locator_params(integer=True, min_n_ticks=1)
     figure.suptitle(f"{picture.title} of replica 0 at {time_s:g} s")
     return figure
 
 
-def _decibels(energy: Floats) -> Floats:
-    relative = energy / energy.max() if energy.any() else energy
-    levels: Floats = 10 * np.log10(np.maximum(relative, 10 ** (_FLOOR_DB / 10)))
-    return levels
+def draw_estimate(beams: Mapping[str, NDArray[Any]], figure: Figure | None = None) -> Figure:
+    """Draw a `beam_table`: the true beams, the estimated ones, and the error between them."""
+    figure = figure or Figure(figsize=(12, 4.3), layout="constrained")
+    panels, layout = figure.subplots(1, 3, sharey=True), (len(set(beams["across"])), -1)
+    true, time_s = beams["true_energy"], beams["time_s"][0]
+    titles = {"true": "True", "estimated": "Estimated", "error": "Error"}
+    if true.any() and beams["error_energy"].any():
+        titles["error"] += (
+            f", {10 * np.log10(beams['error_energy'].sum() / true.sum()):.1f} dB in all"
+        )
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        energy = beams[f"{name}_energy"].reshape(layout)
+        image = _draw_beams(axes, energy, true.max(), _ERROR_FLOOR_DB, title)
+        axes.label_outer()
+    figure.colorbar(image, ax=panels, label="dB below the strongest true beam", shrink=0.8)
+    figure.suptitle(f"Beams towards the users of replica 0, measured at {time_s:.3f} s")
+    return figure
+
+
+def _aspect(shape: tuple[int, ...]) -> Literal["auto", "equal"]:
+    """A long, thin surface would shrink to a line."""
+    return "auto" if max(shape) > 3 * min(shape) else "equal"
+
+
+def _draw_beams(axes: Axes, energy: Floats, peak: float, floor_db: float, title: str) -> AxesImage:
+    levels_db = 10 * np.log10(np.maximum(energy / (peak or 1), 10 ** (floor_db / 10)))
+    left, right, bottom, top = (n * end - n // 2 - 0.5 for n in energy.shape for end in (0, 1))
+    axes.set(title=title, xlabel="beams across", ylabel="beams up")
+    axes.locator_params(integer=True, min_n_ticks=1)
+    axes.grid(False)
+    return axes.imshow(
+        levels_db.T,
+        origin="lower",
+        extent=(left, right, bottom, top),
+        aspect=_aspect(energy.shape),
+        cmap="Greys",
+        vmin=floor_db,
+        vmax=0,
+    )
 
 
 def _draw_connections(axes: Axes, pairs: Integers, layout: Layout) -> None:

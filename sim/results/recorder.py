@@ -3,14 +3,18 @@
 import math
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..config.run import Config
 from ..engine.lockstep import Engine, Step
+from ..phy.estimator import Estimator
 from ..world.base import links_at
+from .beams import beam_table
 from .meter import Meter
-from .notes import simulation_notes
+from .notes import outage_notes, simulation_notes
 from .outcome import Outcome
 from .statistics import estimate
 from .tables import CsvWriter
@@ -32,6 +36,7 @@ class Recorder:
         )
         self._event_counts: Counter[str] = Counter()
         self._first_switch_ns: dict[int, int] = {}
+        self._estimated = False
         self._board, self._pictured_slot = None, -math.inf
         if config.log.tensorboard:
             from .board import Board
@@ -41,6 +46,7 @@ class Recorder:
 
     def add(self, step: Step) -> None:
         self._add_events(step)
+        self._estimated |= any(each.quantity == "csi_error" for each in step.journals[0].samples)
         if step.warming_up:
             return
         series = [
@@ -63,6 +69,9 @@ class Recorder:
         metrics = {name: estimate([row[name] for row in rows]) for name in rows[0]}
         config, first_switch_ns = self._config, max(self._first_switch_ns.values(), default=None)
         notes = simulation_notes(config, self._event_counts, first_switch_ns)
+        notes += outage_notes(config, metrics)
+        if (beams := self._beams()) is not None:
+            CsvWriter(self._folder / "beams.csv").append_columns(beams)
         return Outcome(
             metrics, (*config.channel.facts(config.system, config.mobility).notes, *notes)
         )
@@ -81,9 +90,19 @@ class Recorder:
             rows = ((replica, *event) for replica, event in events)
             self._events.append(dict(zip(_EVENT_COLUMNS, row, strict=True)) for row in rows)
 
+    def _beams(self) -> dict[str, NDArray[Any]] | None:
+        """Compare replica 0's latest estimate with the truth, if it came from simulated pilots."""
+        replica = self._engine.replicas[0]
+        acquisition = replica.acquisition
+        if acquisition is None or not (self._estimated and isinstance(self._config.csi, Estimator)):
+            return None
+        true = replica.sensing.truth_behind(acquisition).H_su
+        layout, time_s = self._config.system.layout, acquisition.measured_ns / 1e9
+        return beam_table(true, acquisition.estimate.H_su, layout, time_s)
+
     def _add_pictures(self, slot: int) -> None:
         """Draw after the first and the last step, and a few times between if the run is long."""
-        from .pictures import draw_setting, draw_tracks
+        from .pictures import draw_estimate, draw_setting, draw_tracks
 
         total_slots = self._engine.total_slots
         gap_slots = max(_LEAST_PICTURE_GAP_SLOTS, total_slots / _MOST_PICTURES)
@@ -97,3 +116,5 @@ class Recorder:
             links = links_at(replica.world, time_s)
             figure = draw_setting(links, picture, self._config.system.layout, time_s)
             self._board.add_picture("setting", figure, time_s)
+        if (beams := self._beams()) is not None:
+            self._board.add_picture("estimate", draw_estimate(beams), time_s)

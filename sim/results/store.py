@@ -41,7 +41,9 @@ class Run:
     fingerprint: str
     error: str | None
 
-    def table(self, name: Literal["replicas", "timeseries", "events"]) -> "pd.DataFrame | None":
+    def table(
+        self, name: Literal["replicas", "timeseries", "events", "beams"]
+    ) -> "pd.DataFrame | None":
         """One of the run's CSV files without its version column, or None if it has none."""
         import pandas as pd
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..base.errors import USER_ERRORS, InputError
 from ..config.build import to_tree
+from ..config.cautions import caution_notes
 from ..config.devices import check_device
 from ..config.run import Config
 from ..config.unused import unused_notes
@@ -23,7 +24,7 @@ from ..results.identity import Identity, digest, identify, installed_version
 from ..results.locks import locked
 from ..results.outcome import Outcome
 
-TABLES = ("replicas.csv", "timeseries.csv", "events.csv")
+TABLES = ("replicas.csv", "timeseries.csv", "events.csv", "beams.csv")
 DEFAULT_OUTPUTS = ("solution.npz", "waypoints.csv")
 RECORDED_PACKAGES = ("redris", "torch", "numpy", "scipy", "numba", "simpy")
 
@@ -155,7 +156,9 @@ def _run_task(config: Config, folder: Path, identity: Identity, keys: Sequence[s
     run = _task(config)
     with _threads(config.threads), _plain_interrupt():
         outcome = run(config, folder)
-    outcome = Outcome(outcome.metrics, (*outcome.notes, *unused_notes(config)))
+    outcome = Outcome(
+        outcome.metrics, (*outcome.notes, *caution_notes(config), *unused_notes(config))
+    )
     if config.log.tensorboard:
         write_hparams(folder, identity.settings, outcome.metrics, keys)
     return outcome

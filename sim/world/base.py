@@ -97,6 +97,10 @@ class Channel(ABC):
         """Read and check any input, raising `InputError` or `SettingError` before work starts."""
         return mobility.facts(system.users)
 
+    def cautions(self, system: System, over_time: bool) -> list[str]:
+        """Return notes on settings that would mislead, each saying what to do."""
+        return []
+
     def for_task(self, over_time: bool) -> Self:
         """Return the model with any defaults filled in that differ between the tasks."""
         return self

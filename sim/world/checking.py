@@ -25,7 +25,7 @@ def _faults(world: World) -> Iterator[str]:
     at_bs = "cell_gains" if system.multi_cell else "at_bs"
     yield from _of_group("bs_paths", world.bs_paths, ("at_surface", at_bs), [()], system.antennas)
     # More instants than seats, so that swapped axes show.
-    times_s = np.arange(system.users + 1) * 1e-6
+    times_s = np.linspace(0, 1e-5, system.users + 1)
     paths = world.user_paths(times_s)
     if not isinstance(paths, UserPaths):
         yield f"user_paths must return a UserPaths, not a {type(paths).__name__}"

@@ -1,5 +1,6 @@
 """The moving world: a channel that follows from the users' positions."""
 
+import math
 from dataclasses import replace
 from typing import Annotated, Self
 
@@ -14,13 +15,14 @@ from .base import Channel, World
 from .blockage import Blockage
 from .drops import draw_bs_paths, draw_directions, draw_drop
 from .links import Links
-from .mobility import InputMetadata, Mobility
+from .mobility import Mobility
 from .paths import Paths, UserPaths
 from .propagation import Propagation
 from .scatterers import Scatterer, ScattererField
 
 # The surface link fades out over this distance as a user reaches the surface's plane.
 _GRAZING_M = 0.5
+_GRAVE_LOSS_DB = 6
 
 
 @settings
@@ -56,13 +58,31 @@ class Geometric(Propagation, Channel):
     blockage_mean_s: Annotated[float, Field(ge=1e-3)] = 0.3
     blockage_db: NonNegativeFloat = 20.0
 
-    def facts(self, system: System, mobility: Mobility) -> InputMetadata:
-        facts = mobility.facts(system.users)
-        own_gain = self.reference_gain_db != Propagation().reference_gain_db
-        if system.carrier_hz == System().carrier_hz or own_gain:
-            return facts
-        note = "Path loss does not follow system.carrier_hz; set channel.reference_gain_db too."
-        return replace(facts, notes=(*facts.notes, note))
+    def cautions(self, system: System, over_time: bool) -> list[str]:
+        usual, usual_hz, notes = Propagation(), System().carrier_hz, []
+        moved = self.bs_distance_m != usual.bs_distance_m
+        if moved and self.direct_paths and self.direct_distance_m == usual.direct_distance_m:
+            notes.append(
+                f"channel.bs_distance_m={self.bs_distance_m:g} moves the base station for the "
+                f"surface only, and the direct link is still {self.direct_distance_m:g} m long. To "
+                f"move it for the users too, add channel.direct_distance_m={self.bs_distance_m:g}."
+            )
+        retuned = over_time and system.carrier_hz != usual_hz
+        if retuned and self.reference_gain_db == usual.reference_gain_db:
+            loss_db = 20 * math.log10(system.carrier_hz / usual_hz)
+            note = (
+                f"Path loss does not follow system.carrier_hz, and is still that of "
+                f"{usual_hz / 1e9:g} GHz. To scale it as in free space, add "
+                f"channel.reference_gain_db={usual.reference_gain_db - loss_db:.1f}."
+            )
+            if loss_db > _GRAVE_LOSS_DB:
+                note += (
+                    f" That alone costs the path through the surface {2 * loss_db:.0f} dB and may "
+                    "leave no rate, so also shorten the links and enlarge the surface: "
+                    "experiment=mmwave_28ghz sets all of these together."
+                )
+            notes.append(note)
+        return notes
 
     def for_task(self, over_time: bool) -> Self:
         return replace(self, user_los=over_time) if self.user_los is None else self

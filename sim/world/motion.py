@@ -95,7 +95,15 @@ def _travel(points: Iterator[complex], speed_mps: float, skip_m: float = 0) -> I
 
 @settings
 class RandomDirection(_Roaming):
-    """Straight to the sector's edge, then on in a new random direction."""
+    """Straight to the sector's edge, then on in a new random direction.
+
+    Attributes:
+        speed_mps: One speed for all users, or one for each.
+        min_distance_m: The inner radius of the ring sector in front of the surface.
+        max_distance_m: Its outer radius.
+        sector_deg: Its opening angle.
+        height_m: The height of the users' antennas.
+    """
 
     def _stops(self, user: int, speed_mps: float, rng: np.random.Generator) -> Iterator[Stop]:
         return _travel(self._bounces(rng), speed_mps)
@@ -112,7 +120,15 @@ class RandomDirection(_Roaming):
 
 @settings
 class RandomWaypoint(_Roaming):
-    """From one random point of the sector to the next, without pauses."""
+    """From one random point of the sector to the next, without pauses.
+
+    Attributes:
+        speed_mps: One speed for all users, or one for each.
+        min_distance_m: The inner radius of the ring sector in front of the surface.
+        max_distance_m: Its outer radius.
+        sector_deg: Its opening angle.
+        height_m: The height of the users' antennas.
+    """
 
     def _stops(self, user: int, speed_mps: float, rng: np.random.Generator) -> Iterator[Stop]:
         # The model crowds towards the middle over time, so start it well under way.
@@ -131,9 +147,17 @@ class RandomWaypoint(_Roaming):
 
 @settings
 class GaussMarkov(_Roaming):
-    """Speed and heading wander about their means, with correlation time `memory_s`.
+    """Speed and heading wander about their means. Users rebound from the sector's edge.
 
-    `speed_spread` is the speed's standard deviation over its mean. Users rebound from the edge.
+    Attributes:
+        speed_mps: One speed for all users, or one for each.
+        min_distance_m: The inner radius of the ring sector in front of the surface.
+        max_distance_m: Its outer radius.
+        sector_deg: Its opening angle.
+        height_m: The height of the users' antennas.
+        memory_s: The correlation time of both.
+        speed_spread: The speed's standard deviation over its mean.
+        heading_spread_deg: The heading's standard deviation.
     """
 
     memory_s: Annotated[float, Field(ge=0.01)] = 2.0
@@ -164,10 +188,16 @@ class GaussMarkov(_Roaming):
 
 @settings
 class Linear(_Roaming):
-    """Straight on for ever, also out of the sector.
+    """Straight on for ever, also out of the sector in which users start.
 
-    `start_m` is an (x, y) for each user, and `heading_deg` is measured from +x, so 180 is towards
-    the surface's wall. Each is random if None.
+    Attributes:
+        speed_mps: One speed for all users, or one for each.
+        min_distance_m: The inner radius of the ring sector in front of the surface.
+        max_distance_m: Its outer radius.
+        sector_deg: Its opening angle.
+        height_m: The height of the users' antennas.
+        start_m: An (x, y) for each user. None is random.
+        heading_deg: From +x, so 180 is towards the surface's wall; for all or each. None is random.
     """
 
     start_m: tuple[tuple[float, float], ...] | None = None

@@ -6,7 +6,8 @@ from redris.sim.report.labels import axis_label
 from redris.sim.report.study import find_studies
 from redris.sim.report.study_charts import study_parts
 from redris.sim.report.sweep_charts import curve_charts
-from redris.sim.results.style import is_logarithmic, paper_style
+from redris.sim.report.swept_axis import is_logarithmic
+from redris.sim.results.style import paper_style
 
 SPEED, PERIOD, NET = "mobility.speed_mps", "policy.period_ms", "net_rate_bps_hz"
 

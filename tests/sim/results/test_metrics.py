@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -84,3 +86,16 @@ def test_tensorboard_shows_the_time_series_and_the_pictures(stored):
         assert [point.value for point in board.Scalars(tag)] == pytest.approx(list(series[column]))
     assert len(board.Scalars("surface/csi_error")) == 5
     assert set(board.Tags()["images"]) == {"world/tracks", "world/setting"}
+
+
+def test_pilots_are_split_by_cause_and_the_csi_is_older_than_the_setting():
+    config = Config(control=Control(loss=0), duration_s=0.2, replicas=1, log=Log(progress=False))
+    mean = {name: value.mean for name, value in simulate(config).metrics.items()}
+    # Each period of 200 slots has 32 acquisition symbols, which leave two slots without a sounding.
+    assert mean["acquisition_fraction"] == pytest.approx(32 / 2800)
+    assert mean["sounding_fraction"] == pytest.approx(198 / 2800)
+    assert mean["pilot_fraction"] == pytest.approx(230 / 2800)
+    # The switch comes 4 ms after the trigger, and the measurement's middle 16 symbols after it.
+    assert mean["csi_age_ms"] - mean["setting_age_ms"] == pytest.approx(4 - 16 / 28)
+    blind = simulate(replace(config, scheme=RedrisRandom())).metrics
+    assert (blind["csi_age_ms"].mean, blind["acquisition_fraction"].mean) == (None, 0)

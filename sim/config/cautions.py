@@ -1,0 +1,31 @@
+"""Finds settings that were changed without the ones that belong with them."""
+
+import math
+from collections.abc import Iterator
+
+from ..base.system import System
+from .run import Config
+
+
+def caution_notes(config: Config) -> Iterator[str]:
+    """Takes a resolved config."""
+    system, usual, over_time = config.system, System(), config.task == "simulate"
+    if config.task in ("simulate", "snapshot"):
+        yield from config.channel.cautions(system, over_time)
+    if (
+        over_time
+        and system.bandwidth_hz != usual.bandwidth_hz
+        and system.noise_dbm == usual.noise_dbm
+    ):
+        noise_dbm = usual.noise_dbm + 10 * math.log10(system.bandwidth_hz / usual.bandwidth_hz)
+        yield (
+            f"The noise does not follow system.bandwidth_hz, and is still that of "
+            f"{usual.bandwidth_hz / 1e6:g} MHz. For the same noise density, add "
+            f"system.noise_dbm={noise_dbm:.1f}."
+        )
+    if over_time and system.users > config.csi.pilot_length:
+        yield (
+            f"{system.users} users outnumber the csi.pilot_length={config.csi.pilot_length} "
+            "orthogonal pilots. Contamination is not modelled, so the rates are optimistic; add "
+            f"csi.pilot_length={system.users}."
+        )

@@ -1,0 +1,66 @@
+"""Settings that mislead get a note, and following its advice ends the note."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from redris.sim import Config, Geometric, KappaCsi, Log, Periodic, System, simulate
+from redris.sim.config.build import build_config, to_tree
+from redris.sim.config.cautions import caution_notes
+from redris.solvers import NoSurface
+
+
+@pytest.mark.parametrize(
+    ("config", "advice"),
+    [
+        (Config(channel=Geometric(bs_distance_m=80)), "channel.direct_distance_m=80"),
+        (
+            Config(channel=Geometric(bs_distance_m=80), task="snapshot"),
+            "channel.direct_distance_m=80",
+        ),
+        (Config(system=System(bandwidth_hz=300e6)), "system.noise_dbm=-90.0"),
+        (Config(system=System(users=16)), "csi.pilot_length=16"),
+        (Config(system=System(carrier_hz=1.5e9)), "channel.reference_gain_db=-24.0"),
+    ],
+)
+def test_a_note_gives_the_key_that_was_left_behind(config, advice):
+    (note,) = caution_notes(config)
+    assert note.endswith(f"add {advice}.")
+    group, key, value = re.split("[.=]", advice, maxsplit=2)
+    tree = to_tree(config)
+    tree[group][key] = float(value)
+    assert not list(caution_notes(build_config(tree)))
+
+
+def test_settings_that_belong_together_get_no_note():
+    for config in (Config(), Config(channel=Geometric(bs_distance_m=80, direct_paths=0))):
+        assert not list(caution_notes(config))
+
+
+def test_a_millimetre_wave_carrier_points_to_a_whole_setup():
+    (note,) = caution_notes(Config(system=System(carrier_hz=28e9)))
+    assert "the surface 39 dB and may leave no rate" in note
+    assert "experiment=mmwave_28ghz" in note
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"system": System(tx_power_dbm=-30)}, "The links are too weak"),
+        ({"csi": KappaCsi(pilot_power_dbm=-60), "scheme": NoSurface()}, "soundings are too weak"),
+        (
+            {
+                "csi": KappaCsi(acquisition="full"),
+                "system": System(ports=1024),
+                "policy": Periodic(period_ms=1),
+            },
+            "Overhead takes most",
+        ),
+        ({}, None),
+    ],
+)
+def test_a_run_wholly_in_outage_says_why(keys, cause):
+    config = Config(duration_s=0.01, replicas=1, log=Log(progress=False))
+    notes = [note for note in simulate(replace(config, **keys)).notes if "outage" in note]
+    assert [cause in note for note in notes] == [True] * (cause is not None)
