@@ -10,10 +10,11 @@ from torch import Tensor
 
 from ...solvers.rates import mmse_rates, sinr_rates
 from ...solvers.surfaces.codecs.base import Setting
+from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Complexes, Flags, Floats, Integers
 from ..phy.transmitter import Precoding, Transmitter
 from ..protocol.fast_loop import FastLoop
-from ..protocol.ledger import Ledger
+from ..protocol.ledger import Cause, Ledger
 from ..protocol.observation import RateHistory
 from ..world.base import World
 from .true_channel import TrueChannel
@@ -62,17 +63,14 @@ class Downlink:
         measures: bool,
         genie_slots: int | None,
     ) -> None:
-        system, precoder = transmitter.system, transmitter.precoder
+        system = transmitter.system
         self._world, self._transmitter, self._noise = world, transmitter, noise
         self._by_mse, self._measures, self._genie_slots = by_mse, measures, genie_slots
         self._noise_deviation = transmitter.noise_scale * math.sqrt(sounding_variance)
         self._chunk_slots = max(1, _CHUNK_ENTRIES // (system.users * system.antennas))
         self.channel = TrueChannel(world, transmitter)
-        self.ledger = Ledger(None if genie_slots else precoder.period_slots)
-        self.fast_loop = None
-        if not genie_slots and not system.multi_cell:
-            delay_slots = precoder.delay_slots
-            self.fast_loop = FastLoop(transmitter, system.antennas, system.users, delay_slots)
+        self.ledger = Ledger()
+        self.fast_loop = None if genie_slots or system.multi_cell else FastLoop(transmitter)
         self.listener: Callable[[Integers, Complexes, Integers], None] | None = None
         self.history = RateHistory()
         self.setting = transmitter.scheme.surface_type.initial_setting(system.ports)
@@ -109,7 +107,7 @@ class Downlink:
 
     def _score(self, slots: Integers) -> Slots:
         transmitter, first = self._transmitter, int(slots[0])
-        airtime = self.ledger.settle(first, first + len(slots))
+        overhead = self.ledger.settle(first, first + len(slots))
         sampled = slots - slots % (self._genie_slots or 1)
         times_s = sampled * transmitter.system.slot_ns / 1e9
         occupants = self.occupants(times_s)
@@ -121,24 +119,23 @@ class Downlink:
             true[~present] = 0
         H = transmitter.tensor(true)
         used = exact = transmitter.design(H, present)
-        # Cells have no precoder, so there only a policy or an estimator can use the soundings.
+        # Cells have no precoder. They send a pilot wherever a symbol is free, but only a policy or
+        # an estimator can use it as a sounding.
+        sounded = settled = (overhead.sum(axis=1) < SYMBOLS_PER_SLOT) & (not self._genie_slots)
         if not self._genie_slots and (self.fast_loop or self._measures or self.listener):
-            heard, sounded, settled = self._sound(true), airtime.sounded, airtime.sounded
-            soundings = heard if sounded.all() else heard[sounded]
+            heard = self._sound(true)
             if self.fast_loop is not None:
-                soundings_tensor = transmitter.tensor(soundings)
-                used, settled = self.fast_loop.run(slots, sounded, soundings_tensor, occupants)
+                used, settled, sounded = self.fast_loop.run(slots, sounded, heard, occupants)
             if self._measures:
                 self._measure(slots, transmitter.tensor(heard) @ used.F, sounded & settled, present)
             if self.listener is not None:
-                received = soundings.astype(complex) / transmitter.noise_scale
+                received = heard[sounded].astype(complex) / transmitter.noise_scale
                 self.listener(slots[sounded], received, occupants[sounded])
+        overhead[:, Cause.PILOT] += sounded
         rates = self._rates(H, used) * present
         exact_rates = rates if used is exact else self._rates(H, exact) * present
         ages_ms = self._ages_ms(sampled, switches)
-        return Slots(
-            rates, exact_rates.sum(axis=1), airtime.overhead, airtime.sounded, *ages_ms, occupants
-        )
+        return Slots(rates, exact_rates.sum(axis=1), overhead, sounded, *ages_ms, occupants)
 
     def _ages_ms(self, slots: Integers, switches: list[_Switch]) -> tuple[Floats, Floats]:
         """Return the ages of the setting and of its measurement, in the middle of each slot."""

@@ -1,99 +1,107 @@
 """The fast loop: which precoder the base station uses in each slot. It sees soundings only."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
-from torch import Tensor
 
-from ..base.ndarrays import Integers
+from ..base.ndarrays import Complexes, Flags, Integers
+from ..phy.soundings import Soundings
 from ..phy.transmitter import Precoding, Transmitter
+from .sounding_period import FixedPeriod, Schedule
 
 
-@dataclass(frozen=True)
-class _Candidates:
-    """Precoders with the slots in which they were made and become ready, and whom they serve."""
+class Served(NamedTuple):
+    """Each slot's precoder, whether a sounding is behind it, and whether the slot is sounded."""
 
     precoding: Precoding
-    made: Integers
-    ready: Integers
+    from_sounding: Flags
+    sounded: Flags
+
+
+class _Given(NamedTuple):
+    """A precoder that no sounding made, for use from `slot`."""
+
+    slot: int
+    precoding: Precoding
     occupants: Integers
-    sounded: NDArray[np.bool_]
-
-    def take(self, rows: Integers) -> "_Candidates":
-        index = torch.as_tensor(rows, device=self.precoding.F.device)
-        columns = self.made[rows], self.ready[rows], self.occupants[rows], self.sounded[rows]
-        return _Candidates(self.precoding[index], *columns)
-
-    @staticmethod
-    def given(precoding: Precoding, slot: int, occupants: Integers) -> "_Candidates":
-        """One precoder that no sounding made, ready at once."""
-        slots = np.array([slot])
-        return _Candidates(precoding, slots, slots, occupants[None], np.array([False]))
-
-    @staticmethod
-    def join(parts: "list[_Candidates]") -> "_Candidates":
-        return _Candidates(
-            Precoding(
-                torch.cat([part.precoding.F for part in parts]),
-                torch.cat([part.precoding.alpha for part in parts]),
-            ),
-            np.concatenate([part.made for part in parts]),
-            np.concatenate([part.ready for part in parts]),
-            np.concatenate([part.occupants for part in parts]),
-            np.concatenate([part.sounded for part in parts]),
-        )
 
 
 class FastLoop:
     """Slots are asked about in order. Nothing is sent before the first precoder is ready."""
 
-    def __init__(
-        self, transmitter: Transmitter, antennas: int, users: int, delay_slots: int
-    ) -> None:
-        self._transmitter, self._delay_slots = transmitter, delay_slots
+    def __init__(self, transmitter: Transmitter) -> None:
+        users, antennas = transmitter.system.users, transmitter.system.antennas
+        precoder = transmitter.precoder
+        self._transmitter, self._delay_slots = transmitter, precoder.delay_slots
+        self._schedule: Schedule = FixedPeriod(precoder.period_slots)
         silence = transmitter.tensor(np.zeros((1, antennas, users), complex))
-        self._kept = _Candidates.given(Precoding(silence, silence[:, 0]), -1, np.full(users, -1))
-        self._switches: dict[int, _Candidates | None] = {}
+        self._given = [_Given(-1, Precoding(silence, silence[:, 0]), np.full(users, -1))]
+        self._switches = [-1]
+        self._kept = Soundings.none(users, antennas)
 
     def switch(self, slot: int, precoding: Precoding | None, occupants: Integers) -> None:
         """From `slot`, drop pending soundings and use the solver's precoder, if there is one."""
-        self._switches[slot] = (
-            None if precoding is None else _Candidates.given(precoding, slot, occupants)
-        )
+        self._switches.append(slot)
+        if precoding is not None:
+            self._given.append(_Given(slot, precoding, occupants))
 
-    def run(
-        self, slots: Integers, sounded: NDArray[np.bool_], soundings: Tensor, occupants: Integers
-    ) -> tuple[Precoding, NDArray[np.bool_]]:
-        """Return each slot's precoder, and whether that came from a sounding.
+    def run(self, slots: Integers, free: Flags, heard: Complexes, occupants: Integers) -> Served:
+        """Serve the next `slots`, of which those that are `free` have a symbol for a sounding.
 
-        `soundings` [S, M, N] belong to the slots marked `sounded`.
+        `heard` [T, M, N] is what a sounding would give. It is read only where one is paid for.
         """
-        switches = sorted(slot for slot in self._switches if slot <= slots[-1])
-        parts = [self._kept, *filter(None, map(self._switches.pop, switches))]
-        if sounded.any():
-            made, served = slots[sounded], occupants[sounded]
-            designed = self._transmitter.design(soundings, served >= 0)
-            parts.append(
-                _Candidates(designed, made, made + self._delay_slots, served, sounded[sounded])
-            )
-        candidates = _Candidates.join(parts)
+        switches = np.array(self._switches)
+        switched = switches[np.searchsorted(switches, slots, side="right") - 1]
+        offered = Soundings(slots, switched, occupants, heard)
+        rows = self._schedule.choose(offered, free)
+        known = self._kept + (offered if len(rows) == len(slots) else offered[rows])
 
-        switched_by = np.searchsorted(switches, [candidates.made, candidates.ready], side="right")
-        valid = np.flatnonzero(switched_by[0] == switched_by[1])
-        order = valid[np.argsort(candidates.ready[valid], kind="stable")]
-        places = np.searchsorted(candidates.ready[order], slots, side="right") - 1
-        self._kept = candidates.take(order[places[-1] :])
-        used = candidates.take(order[places])
-        return self._without_leavers(used, occupants), used.sounded
+        # A sounding is dropped if a switch comes before its precoder is ready.
+        ready = known.slots + self._delay_slots
+        switched_by = switches[np.searchsorted(switches, ready, side="right") - 1]
+        valid = np.flatnonzero((switched_by == known.switched) | (ready < slots[0]))
+        newest = np.searchsorted(ready[valid], slots, side="right") - 1
+        given_slots = np.array([given.slot for given in self._given])
+        given = np.searchsorted(given_slots, slots, side="right") - 1
+        from_sounding = np.append(ready[valid], -2)[newest] >= given_slots[given]
 
-    def _without_leavers(self, used: _Candidates, occupants: Integers) -> Precoding:
+        sources = valid[np.maximum(newest, 0)] if len(valid) else None
+        precoding, served = self._designed(known, sources, len(slots))
+        for index in np.unique(given[~from_sounding]):
+            _, one, its_occupants = self._given[index]
+            first, last = np.flatnonzero((given == index) & ~from_sounding)[[0, -1]]
+            span = slice(first, last + 1)
+            precoding.F[span], precoding.alpha[span], served[span] = one.F, one.alpha, its_occupants
+
+        self._kept = known[valid[max(newest[-1], 0) :]]
+        del self._given[: given[-1]]
+        del self._switches[: self._switches.index(switched[-1])]
+        sounded = np.zeros(len(slots), bool)
+        sounded[rows] = True
+        return Served(self._without_leavers(precoding, served == occupants), from_sounding, sounded)
+
+    def _designed(
+        self, known: Soundings, sources: Integers | None, count: int
+    ) -> tuple[Precoding, Integers]:
+        """Return a precoder from each of the rows `sources` of `known`, and whom it serves."""
+        transmitter = self._transmitter
+        if sources is None:
+            anything = self._given[0].precoding[transmitter.tensor(np.zeros(count, np.int64))]
+            return anything, np.full((count, transmitter.system.users), -1)
+        served = known.occupants[sources]
+        # A sounding that serves several slots is designed for once, if that saves much.
+        if 4 * (sources[-1] - sources[0]) > 3 * count:
+            return transmitter.design(transmitter.tensor(known.H[sources]), served >= 0), served
+        used = known[sources[0] : sources[-1] + 1]
+        designed = transmitter.design(transmitter.tensor(used.H), used.occupants >= 0)
+        return designed[transmitter.tensor(sources - sources[0])], served
+
+    def _without_leavers(self, precoding: Precoding, stayed: Flags) -> Precoding:
         """Share the power of a user who has left among the others."""
-        stayed = used.occupants == occupants
         if stayed.all():
-            return used.precoding
-        F = used.precoding.F * self._transmitter.tensor(stayed)[:, None, :]
+            return precoding
+        F = precoding.F * self._transmitter.tensor(stayed)[:, None, :]
         norm = torch.linalg.matrix_norm(F)
         norm = torch.where(norm > 0, norm, 1)
-        return Precoding(F / norm[:, None, None], used.precoding.alpha * norm[:, None])
+        return Precoding(F / norm[:, None, None], precoding.alpha * norm[:, None])

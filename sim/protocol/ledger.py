@@ -1,11 +1,9 @@
 """Who uses each symbol. Counting whole symbols makes the shares add up exactly."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Integers
@@ -19,19 +17,10 @@ class Cause(IntEnum):
     CONTROL = 2
 
 
-@dataclass(frozen=True)
-class Airtime:
-    """Symbols by `Cause` [T, 3], and the slots that carry a sounding [T]."""
-
-    overhead: Integers
-    sounded: NDArray[np.bool_]
-
-
 class Ledger:
-    """Bookings for slots that have not been scored yet. None as the period means no soundings."""
+    """Bookings for slots that have not been scored yet. Soundings take what these leave free."""
 
-    def __init__(self, sounding_period_slots: int | None) -> None:
-        self._period_slots = sounding_period_slots
+    def __init__(self) -> None:
         self._booked: dict[int, list[int]] = defaultdict(lambda: [0] * len(Cause))
         self.booked_symbols = 0
 
@@ -41,16 +30,12 @@ class Ledger:
         for offset, first in enumerate(range(0, symbols, SYMBOLS_PER_SLOT)):
             self._booked[slot + offset][cause] += min(SYMBOLS_PER_SLOT, symbols - first)
 
-    def settle(self, start: int, stop: int) -> Airtime:
-        """Close the slots from `start` to `stop`. A due sounding takes a symbol if one is free."""
+    def settle(self, start: int, stop: int) -> Integers:
+        """Close the slots from `start` to `stop`, and return their symbols by `Cause` [T, 3]."""
         overhead = np.zeros((stop - start, len(Cause)), np.int64)
         for slot in [slot for slot in self._booked if slot < stop]:
-            overhead[slot - start] = self._booked.pop(slot)
-        taken = np.minimum(overhead.cumsum(axis=1), SYMBOLS_PER_SLOT)
-        overhead = np.diff(taken, axis=1, prepend=0)
-        sounded = np.zeros(stop - start, bool)
-        if self._period_slots is not None:
-            due = np.arange(start, stop) % self._period_slots == 0
-            sounded = due & (taken[:, -1] < SYMBOLS_PER_SLOT)
-        overhead[:, Cause.PILOT] += sounded
-        return Airtime(overhead, sounded)
+            free = SYMBOLS_PER_SLOT
+            for cause, symbols in enumerate(self._booked.pop(slot)):
+                overhead[slot - start, cause] = min(symbols, free)
+                free -= min(symbols, free)
+        return overhead

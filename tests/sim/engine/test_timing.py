@@ -99,7 +99,8 @@ def test_full_acquisition_a_slow_precoder_and_a_long_guard():
         system=System(guard_symbols=30),
         control=Control(loss=0, in_band=False),
     )
-    assert measured["pilot_fraction"] == pytest.approx((257 + 18) / 2800)
+    # The soundings due in slots 0 and 10 wait for the end of the acquisition, and merge.
+    assert measured["pilot_fraction"] == pytest.approx((257 + 19) / 2800)
     assert measured["switching_fraction"] == pytest.approx(30 / 2800)
     assert measured["control_fraction"] == 0
     assert measured["reconfiguration_latency_ms"] == 12

@@ -25,7 +25,7 @@ def send(messages, payload_bits=100, **keys):
         control=Control(**keys),
         clock=Clock(500_000),
         guard_symbols=1,
-        ledger=Ledger(1),
+        ledger=Ledger(),
         journal=journal,
         rng=np.random.default_rng(0),
         controller=Controller(codec, np.zeros(payload_bits)),
@@ -147,9 +147,7 @@ def test_a_lossy_codec_is_what_the_surface_acts_on():
 
 
 def test_an_overbooked_slot_still_has_14_symbols():
-    ledger = Ledger(sounding_period_slots=1)
+    ledger = Ledger()
     ledger.book(Cause.SWITCHING, 0, 20)
     ledger.book(Cause.CONTROL, 1, 14)
-    airtime = ledger.settle(0, 3)
-    assert airtime.overhead.tolist() == [[0, 14, 0], [0, 6, 8], [1, 0, 0]]
-    assert airtime.sounded.tolist() == [False, False, True]
+    assert ledger.settle(0, 3).tolist() == [[0, 14, 0], [0, 6, 8], [0, 0, 0]]

@@ -1,0 +1,41 @@
+"""What the fast loop has heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.ndarrays import Complexes, Integers
+
+
+@dataclass(frozen=True)
+class Soundings:
+    """Noisy, noise-scaled channels `H` [S, M, N] of the rising `slots` [S].
+
+    `occupants` [S, M] says who held the seats, and `switched` [S] is the last switching instant
+    that the base station had named. A user's channel is continuous while both stay the same.
+    """
+
+    slots: Integers
+    switched: Integers
+    occupants: Integers
+    H: Complexes
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __getitem__(self, rows: Integers | slice) -> "Soundings":
+        return Soundings(self.slots[rows], self.switched[rows], self.occupants[rows], self.H[rows])
+
+    def __add__(self, later: "Soundings") -> "Soundings":
+        return Soundings(
+            np.concatenate([self.slots, later.slots]),
+            np.concatenate([self.switched, later.switched]),
+            np.concatenate([self.occupants, later.occupants]),
+            np.concatenate([self.H, later.H]),
+        )
+
+    @staticmethod
+    def none(users: int, antennas: int) -> "Soundings":
+        nobody = np.zeros((0, users), np.int64)
+        H = np.zeros((0, users, antennas), np.complex64)
+        return Soundings(nobody[:, 0], nobody[:, 0], nobody, H)
