@@ -82,7 +82,7 @@ def reference(config, replica):
     reflective, arrives = config.scheme.surface == "reflective", config.control.loss == 0
     setting = np.zeros(system.ports) if reflective else np.full(system.ports, -1)
     in_use = np.zeros((system.antennas, system.users)), np.zeros(system.users)
-    pending, pilots_left, start = {}, 0, None
+    pending, pilots_left, start, due = {}, 0, None, False
     for slot in range(round(config.duration_s * 2000)):
         if slot % round(config.policy.period_ms * 2) == 0:
             pilots_left = 16  # 2 x 2 paths x log2(16 ports)
@@ -102,8 +102,9 @@ def reference(config, replica):
         H = links.H_su.conj().T @ scattering(config.scheme, setting) @ links.H_bs
         H += links.H_bu.conj().T
         error = noise.standard_normal((*H.shape, 2), np.float32) @ np.array([1, 1j]) / np.sqrt(2)
-        if slot % config.precoder.period_slots == 0 and busy < 14:
-            busy += 1
+        due = due or slot % config.precoder.period_slots == 0
+        if due and busy < 14:
+            busy, due = busy + 1, False
             heard = H + np.sqrt(system.noise_w / (10**-0.7 * 12)) * error
             pending[slot + config.precoder.delay_slots] = transceiver(heard, system)
         in_use = transceiver(H, system) if system.multi_cell else pending.pop(slot, in_use)
@@ -115,6 +116,7 @@ CASES = {
     "default": {},
     "reflective": {"scheme": Reflective(insertion_loss_db=3)},
     "slow precoder": {"precoder": Precoder(period_slots=3, delay_slots=4)},
+    "always deferred": {"precoder": Precoder(period_slots=16)},
     "instant precoder": {"precoder": Precoder(period_slots=2, delay_slots=0)},
     "mmse rate": {"rate": Rate(window_ms=0.5, definition="mmse", cap_bps_hz=4)},
     "lost messages": {"control": Control(loss=1, max_retries=0)},
