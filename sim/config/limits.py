@@ -16,7 +16,6 @@ LIMITS = {
     "channel.direct_paths": 2_000,
     "csi.path_budget": 2_000,
     "csi.pilot_length": 1_000_000,
-    "control.bits_per_slot": 10**9,
     "control.max_retries": 1_000_000,
     "scheme.iterations": 1_000_000,
     "scheme.restarts": 10_000,

@@ -5,6 +5,7 @@ import signal
 import time
 from pathlib import Path
 
+from redris.sim.tasks import job
 from redris.solvers import Scheme, settings
 
 
@@ -33,8 +34,23 @@ class Faulty(Scheme):
             raise RuntimeError("the solver broke")
         if self.fault == "exit":
             raise SystemExit(3)
-        if self.fault == "kill":
-            os.kill(os.getpid(), signal.SIGKILL)
         if self.fault == "hang":
-            (folder / "hanging").touch()
-            time.sleep(300)
+            _hang()
+
+
+def _hang():
+    Path(os.environ["FAULT_DIR"], "hanging").touch()
+    time.sleep(300)
+
+
+def _task_after_early_faults(config, task=job._task):
+    """These faults strike once the job is marked as running, which spares it loading torch."""
+    fault = getattr(config.scheme, "fault", None) if "FAULT_DIR" in os.environ else None
+    if fault == "kill":
+        os.kill(os.getpid(), signal.SIGKILL)
+    if fault == "stall":
+        _hang()
+    return task(config)
+
+
+job._task = _task_after_early_faults
