@@ -103,8 +103,10 @@ def _document(path: Path, text: str) -> yaml.MappingNode | None:
     if len(documents) > 1:
         remedy = "a second YAML document starts here; remove the --- before it, or split the file"
         raise _refusal(path, documents[1].start_mark, remedy)
-    if not documents or isinstance(documents[0], yaml.MappingNode):
-        return documents[0] if documents else None
+    if not documents:
+        return None
+    if isinstance(documents[0], yaml.MappingNode):
+        return documents[0]
     remedy = "the file holds no keys; write KEY: VALUE on each line, with a space after the colon"
     raise _refusal(path, documents[0].start_mark, remedy)
 

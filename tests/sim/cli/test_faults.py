@@ -88,6 +88,7 @@ def test_failures_are_listed_and_the_other_jobs_go_on(start, redris):
     )
     assert resumed.status == 0
     assert "2 already finished, 3 to run" in resumed.out
+    assert_same_results("out/fault=none", "out/fault=raise")  # from a worker, and from here
     assert snapshot("out/fault=none") == finished
 
 
@@ -154,21 +155,12 @@ def test_a_sweep_that_runs_out_of_space_resumes(start, redris, room_bytes, logs)
     assert_same_results("out/fault=new", "out/fault=none")
 
 
-@pytest.mark.parametrize(
-    ("launcher", "schemes"), [("joblib", "reflective"), ("submitit_local", "faulty,reflective")]
-)
-def test_every_launcher_gives_the_same_results(start, redris, launcher, schemes):
-    """submitit also meets a job that dies here, and must wait for the other."""
+def test_submitit_outlasts_a_job_that_dies_and_gives_the_same_results(start, redris):
     assert redris("-m", "scheme=reflective", "hydra.sweep.dir=basic").status == 0
-    keys = [TWO_WORKERS] if launcher == "joblib" else ["scheme.fault=kill"]
-    process = start(
-        "-m", f"scheme={schemes}", f"hydra/launcher={launcher}", *keys, "hydra.sweep.dir=out"
-    )
-    _, errors = process.communicate(timeout=PATIENCE_S)
-    if "faulty" in schemes:
-        assert "1 of 2 jobs failed:\n  faulty: its process died" in errors
-        assert statuses() == {"faulty": "failed", "reflective": "complete"}
-
+    words = ["scheme=faulty,reflective", "scheme.fault=kill", "hydra/launcher=submitit_local"]
+    _, errors = start("-m", *words, "hydra.sweep.dir=out").communicate(timeout=PATIENCE_S)
+    assert "1 of 2 jobs failed:\n  faulty: its process died" in errors
+    assert statuses() == {"faulty": "failed", "reflective": "complete"}
     assert_same_results("basic/reflective", "out/reflective")
 
 
