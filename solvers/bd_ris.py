@@ -46,7 +46,7 @@ def _optimise(cascade: Cascade, criterion: Criterion, iterations: int) -> tuple[
     origin = V.real.new_zeros(len(V), V.shape[-1] ** 2)
     stages = [criterion]
     if criterion.multi_cell:
-        # Across cells the rate gives up on weak users too soon. The sum MSE keeps them all.
+        # Across cells, descent on the rate starves weak users early, so the sum MSE leads.
         stages = [replace(criterion, rate=False)] * 2 + stages
     for stage in stages:
         for done in range(0, iterations, EVALUATIONS_PER_CHART):

@@ -15,7 +15,7 @@ from .precision import divide, power
 from .problem import Problem
 
 PATHS = 4
-SAME_PATH_BEAMS = 1.5  # a path that seems to jump further is taken for another one
+SAME_PATH_BEAMS = 1.5  # paths further apart in two estimates count as different paths
 
 
 def age(
@@ -42,9 +42,9 @@ def age(
     scale = fields.abs().amax(dim=(0, -1))[..., None]
     gains, beams = plane_waves(divide(fields, scale).reshape(2, drops, users, *layout))
     deviation = problem.uncertainty.variance_su.sqrt().to(scale.dtype).mT
-    doubt = divide(deviation, scale) / math.sqrt(ports)  # of a path's gain
+    error = divide(deviation, scale) / math.sqrt(ports)  # standard error of a path's gain
     # The largest of K noise peaks is near sqrt(ln K) deviations.
-    floor = torch.maximum(doubt * math.sqrt(math.log(ports) + 5), 0.05 * gains.abs()[..., :1])
+    floor = torch.maximum(error * math.sqrt(math.log(ports) + 5), 0.05 * gains.abs()[..., :1])
     gains = gains * (gains.abs() > floor)
 
     offsets = beams[0][..., :, None, :] - beams[1][..., None, :, :]
@@ -56,13 +56,13 @@ def age(
     matched = (distance < SAME_PATH_BEAMS) & (gains[0] != 0)
     pick = nearest[..., None, None].expand(-1, -1, -1, 1, 2)
     # Changes that the estimates' errors could explain are not extrapolated.
-    drifted = matched & (distance * gains[0].abs() > 2 * doubt)
+    drifted = matched & (distance * gains[0].abs() > 2 * error)
     drift = offsets.gather(-2, pick)[..., 0, :] * drifted[..., None]
     # Phases refer to the array's centre, so a wrap round an even side flips the sign.
     flips = (wraps.gather(-2, pick) * (sides - 1)).sum((-2, -1)).remainder(2)
     gains, before = gains[0], gains[1].gather(-1, nearest) * matched * (1 - 2 * flips)
 
-    step = (gains - before).abs() - 4 * doubt
+    step = (gains - before).abs() - 4 * error
     jumped = step > 0.5 * gains.abs()
     moving = (jumped & (gains.abs() > 0.2 * gains.abs()[..., :1])).any(-1) & (horizon[:, None] > 0)
     moving = moving[:, None, :, None]
@@ -73,7 +73,7 @@ def age(
     order = np.tile(np.arange(count)[:, None], users)
     stratum = drawn([rng.permuted(order, axis=0) for rng in draws])[..., None]
     offset = drawn([rng.random((1, users, PATHS)) for rng in draws])
-    # On this lattice every two paths of a user meet in evenly spread phase differences.
+    # Path p turns p times as fast over the samples, so phase differences are evenly spread.
     multiples = torch.arange(1, PATHS + 1, device=scale.device)
     uniform = 2 * math.pi * (stratum * multiples / count + offset)
     moments = drawn([rng.permuted(order, axis=0) for rng in draws])[..., None]

@@ -6,7 +6,17 @@ from typing import NamedTuple
 
 
 class Layout(NamedTuple):
-    """A grid of `columns` x `rows` elements. Element (c, r) has index c * rows + r."""
+    """A grid of `columns` x `rows` elements. Element (c, r) has index c * rows + r.
+
+    Attributes:
+        columns: Elements along the first axis, whose index changes slowest.
+        rows: Elements along the second axis.
+
+    Example:
+        >>> from redris.solvers import Layout
+        >>> Layout(columns=8, rows=4).elements
+        32
+    """
 
     columns: int
     rows: int

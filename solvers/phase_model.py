@@ -134,11 +134,10 @@ class PhaseModel:
     def _run_kernel(
         self, kernel: Any, phases: Tensor, extras: list[tuple[Any, ...]]
     ) -> tuple[Tensor, Tensor]:
-        from .kernels.criterion import make_goal
+        from .kernels.criterion import for_kernels
 
-        criterion, users = self.criterion, self.direct.shape[-2]
-        goal = make_goal(criterion.multi_cell, criterion.rate, criterion.shares(users))
+        loss = for_kernels(self.criterion, self.direct.shape[-2])
         terms, direct = torch.view_as_real(self.terms).flatten(3).numpy(), self.direct.numpy()
         moved = phases.numpy().copy()
-        values = [kernel(terms[d], direct[d], goal, moved[d], *x) for d, x in enumerate(extras)]
+        values = [kernel(terms[d], direct[d], loss, moved[d], *x) for d, x in enumerate(extras)]
         return torch.from_numpy(moved), phases.new_tensor(values)

@@ -30,5 +30,5 @@ def identity_like(square: Tensor) -> Tensor:
 
 
 def has_kernels(x: Tensor) -> bool:
-    """Whether the Numba kernels, which tests hold equal to the torch code, can read `x`."""
+    """Whether the Numba kernels, which replace some torch code on the CPU, can read `x`."""
     return x.device.type in KERNEL_DEVICES

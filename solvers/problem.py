@@ -36,12 +36,17 @@ def check_weights(key: str, weights: Sequence[float] | None, users: int) -> None
 class Uncertainty:
     """What the base station knows about the quality of its estimates.
 
-    An estimate is `gain` times the channel plus white noise. The variances are per entry, in the
-    channels' own units: `variance_bs` [D, 1, 1], `variance_su` and `variance_bu` [D, 1, M].
+    An estimate is gain H + CN(0, variance) in each entry, in the channels' own units. A link with
+    zero variance is exact.
 
-    Over time, `previous_H_su` [D, K, M] is the estimate before this one (this one again where
-    there is none), and `horizon` [D] is the setting's expected life divided by the time between
-    the two estimates.
+    Attributes:
+        gain: The factor on the true channel, such as kappa.
+        variance_bs: The error variance of `H_bs`, [D, 1, 1].
+        variance_su: The error variance of `H_su`, [D, 1, M].
+        variance_bu: The error variance of `H_bu`, [D, 1, M].
+        previous_H_su: The estimate [D, K, M] before this one, or this one again where there is
+            none. None leaves out the drift.
+        horizon: The setting's expected life divided by the time between the two estimates, [D].
     """
 
     gain: float
@@ -54,13 +59,32 @@ class Uncertainty:
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """A batch of channel estimates: `H_bs` [D, K, N], `H_su` [D, K, M] and `H_bu` [D, N, M].
+    """A batch of D drops, with K ports, N base-station antennas and M users.
 
     The effective channel is H = H_su^H S H_bs + H_bu^H, with S the surface's scattering matrix.
-    Solvers take device and precision from these tensors. With `multi_cell`, N = M single-antenna
-    base stations each send `tx_power_w`. `seeds` gives each drop its own randomness (default 0, 1,
-    ...), so that a drop's result does not depend on the rest of the batch. `precoder_weights`
-    ranks the users for the precoder (default: all equal).
+    Solvers take device and precision from the tensors.
+
+    Attributes:
+        H_bs: The link from base station to surface, [D, K, N].
+        H_su: The link from surface to users, [D, K, M].
+        H_bu: The direct link, [D, N, M].
+        tx_power_w: The total transmit power, or that of each base station with `multi_cell`.
+        noise_w: The noise power at each user.
+        multi_cell: Whether N = M single-antenna base stations serve one user each, with no
+            precoder.
+        precoder: "mmse", "zf" or "wmmse".
+        precoder_weights: Each user's weight in the precoder. None is all equal.
+        seeds: One for each drop, so that its result does not depend on the rest of the batch. None
+            is 0, 1, ...
+        uncertainty: The estimates' errors and drift, which only the robust options read.
+        surface_shape: (columns, rows) of the surface. None is the squarest layout of K elements.
+
+    Example:
+        >>> import torch
+        >>> from redris.solvers import Problem
+        >>> H = torch.ones(2, 32, 4, dtype=torch.complex64)
+        >>> Problem(H_bs=H, H_su=H[..., :3], H_bu=H[:, :4, :3]).layout
+        Layout(columns=8, rows=4)
     """
 
     H_bs: Tensor
@@ -156,9 +180,14 @@ def select_drops(problem: Problem, rows: slice) -> Problem:
 class Solution:
     """A surface setting and the transceiver designed for it.
 
-    `setting` is `partner` [D, K] (int64, -1 for an open port) for a RedRIS, phases [D, K] in
-    radians for a reflective surface, the matrix [D, K, K] for a BD-RIS, and all -1 for no surface.
-    `precoder` [D, N, M] carries the transmit power and `receive_scaling` is [D, M].
+    User m estimates its symbol as receive_scaling_m (H precoder s + noise)_m.
+
+    Attributes:
+        setting: For a RedRIS `partner` [D, K], the port that each is joined to or -1. For a
+            reflective surface the phases [D, K] in radians, for a BD-RIS the matrix [D, K, K], and
+            all -1 for no surface.
+        precoder: [D, N, M], which carries the transmit power.
+        receive_scaling: [D, M].
     """
 
     setting: Tensor

@@ -37,12 +37,12 @@ def _least_missed(H: Tensor, links: Tensor, count: int, criterion: Criterion) ->
     """Mark which `count` of `links` [D, L, M, N] to take out of H [D, M, N]."""
     gone = torch.zeros(links.shape[:2], dtype=torch.bool, device=H.device)
     if has_kernels(H):
-        from .kernels.criterion import make_goal
+        from .kernels.criterion import for_kernels
         from .kernels.reduction import drop_links
 
-        goal = make_goal(criterion.multi_cell, criterion.rate, criterion.shares(H.shape[-2]))
+        compiled = for_kernels(criterion, H.shape[-2])
         for channel, own, marks in zip(H.contiguous(), links.contiguous(), gone, strict=True):
-            drop_links(channel.numpy(), own.numpy(), count, goal, marks.numpy())
+            drop_links(channel.numpy(), own.numpy(), count, compiled, marks.numpy())
         return gone
     drop = torch.arange(len(H), device=H.device)
     for _ in range(count):

@@ -44,7 +44,7 @@ class PhaseSearch:
         drops, ports = problem.H_bs.shape[:2]
         members = tile_members(problem.layout, self.group_size, problem.H_bs.device)
         phases = problem.H_bs.real.new_empty(drops, ports)
-        # On the CPU, one drop's terms stay in the cache, and have that drop's own rank.
+        # The CPU takes one drop at a time, which fits the cache and can be cut to its own rank.
         size = 1 if has_kernels(phases) else drops
         for first in range(0, drops, size):
             rows = slice(first, first + size)
@@ -86,7 +86,7 @@ class PhaseSearch:
 
         finalists = [best_start(scout)]
         if self.criterion.multi_cell and self.criterion.rate:
-            # Across cells the rate gives up on weak users too soon. The sum MSE keeps them all.
+            # Across cells, descent on the rate starves weak users early, so the sum MSE leads.
             fair = replace(scout, criterion=replace(self.criterion, rate=False))
             finalists.append(fair.descend(best_start(fair), self.iterations, TOLERANCE)[0])
         candidates = [model.descend(phases, self.iterations, TOLERANCE) for phases in finalists]

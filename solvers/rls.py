@@ -76,7 +76,7 @@ class PairingLoop:
         prior = self._projections_product @ F - self._row_gram @ self._core @ column_gram
         grams = alpha * self._row_gram * alpha.mH, F.mH @ column_gram
         W, share = rls_step(*grams, Z - alpha * prior, ports, self._regularisation)
-        # A positive factor does not change a projection, so this is of share x extrinsic.
+        # A positive factor does not change a projection, so project share x extrinsic.
         step = alpha.conj() * W @ F.mH
         partner = self._project_sum(step - share * self._core, share * self._weights)
         self.product = self._through(partner)

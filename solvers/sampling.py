@@ -87,7 +87,8 @@ def expected_problem(problem: Problem) -> Problem:
     if problem.uncertainty is None:
         return problem
     now = replace(problem, uncertainty=replace(problem.uncertainty, horizon=None))
-    H_bs, H_su, H_bu = (opposites.mean(1) for opposites in sample_problems(now, 2))
+    # The two samples have opposite errors. An exact link has one, and is passed on untouched.
+    H_bs, H_su, H_bu = (H.mean(1) if H.shape[1] > 1 else H[:, 0] for H in sample_problems(now, 2))
     return replace(problem, H_bs=H_bs, H_su=H_su, H_bu=H_bu, uncertainty=None)
 
 
@@ -116,7 +117,7 @@ def _sparse_posterior(y: Tensor, white: Tensor, layout: Layout, mixed: bool) -> 
     if mixed:
         strength, axes = (x.to(y.device) for x in torch.linalg.eigh((y.mH @ y).cpu()))
         beams = beams @ axes
-        # An axis chosen from noise alone holds more than its share, up to Marchenko-Pastur's edge.
+        # Principal axes collect extra noise, at most the Marchenko-Pastur edge, so allow for it.
         noise = (strength[:, None] / ports).clamp(1, (1 + math.sqrt(columns / ports)) ** 2)
     kept, spread = _fit_mixture(power(beams) / noise)
     x = (kept * beams)[:, None] + (spread * noise).sqrt()[:, None] * white
@@ -141,5 +142,5 @@ def _fit_mixture(energy: Tensor) -> tuple[Tensor, Tensor]:
         weights = shares.mean(-1, keepdim=True)
     gains = 1 - 1 / totals
     kept = (shares * gains).sum(-2, keepdim=True)
-    doubt = (shares * (gains - kept).square()).sum(-2, keepdim=True)
-    return kept[:, :, 0].mT, (kept + doubt * energy)[:, :, 0].mT
+    gain_variance = (shares * (gains - kept).square()).sum(-2, keepdim=True)
+    return kept[:, :, 0].mT, (kept + gain_variance * energy)[:, :, 0].mT

@@ -33,7 +33,13 @@ def settings(cls: type[T]) -> type[T]:
 
 
 class SettingError(ValueError):
-    """A value that cannot be used. `remedy` says what to give instead."""
+    """A value that cannot be used.
+
+    Attributes:
+        key: The name of the option or argument.
+        value: What was given.
+        remedy: What to give instead.
+    """
 
     def __init__(self, key: str, value: object, remedy: str) -> None:
         super().__init__(key, value, remedy)

@@ -1,1 +1,1 @@
-"""Numba versions of the sequential steps, for the CPU. Tests hold each equal to its torch twin."""
+"""Numba versions of the sequential steps, for the CPU. Tests compare each with its torch twin."""

@@ -19,7 +19,6 @@ from typing import Any, TypeVar, cast
 from filelock import FileLock
 from numba import njit
 from numba.core import caching, compiler_lock, serialize
-from numba.extending import is_jitted
 
 from .fingerprint import fingerprint
 
@@ -35,7 +34,7 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 
     def compiled(function: Function) -> Function:
         kernel: Any = njit(**{"no_cfunc_wrapper": True, **options})(function)
-        if is_jitted(kernel):  # NUMBA_DISABLE_JIT leaves plain functions.
+        if hasattr(kernel, "py_func"):  # NUMBA_DISABLE_JIT leaves plain functions.
             kernel._cache = _KernelCache(kernel)
             kernel.compile = kernel._cache.compile
         return cast(Function, kernel)

@@ -1,27 +1,36 @@
 """`Criterion` for one channel H [M, N] in double precision, with its slope written out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..criterion import NOISE_FLOOR
+from ..criterion import NOISE_FLOOR, Criterion
 from .compiling import compiler
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
-# multi_cell, rate, shares [M], then scratch: matrices [3, M, M] and vectors [3, M].
-Goal = tuple[bool, bool, Real, Complex, Real]
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 FAST = {"reassoc", "contract", "nsz", "arcp"}
 kernel = compiler(fastmath=FAST, error_model="numpy")
 
 
-def make_goal(multi_cell: bool, rate: bool, shares: list[float]) -> Goal:
-    users = len(shares)
-    matrices = np.zeros((3, users, users), dtype=np.complex128)
-    return multi_cell, rate, np.array(shares), matrices, np.zeros((3, users))
+class KernelCriterion(NamedTuple):
+    """A `Criterion` in the form that kernels read, with working space for `loss`."""
+
+    multi_cell: bool
+    rate: bool
+    shares: Real  # [M]
+    matrices: Complex  # [3, M, M]
+    vectors: Real  # [3, M]
+
+
+def for_kernels(criterion: Criterion, users: int) -> KernelCriterion:
+    shares, matrices = np.array(criterion.shares(users)), np.zeros((3, users, users), complex)
+    multi_cell, rate = bool(criterion.multi_cell), criterion.rate
+    return KernelCriterion(multi_cell, rate, shares, matrices, np.zeros((3, users)))
 
 
 @kernel
@@ -60,9 +69,9 @@ def error_matrix(H: Complex, E: Complex) -> None:
 
 
 @kernel
-def loss(H: Complex, goal: Goal) -> float:
+def loss(H: Complex, criterion: KernelCriterion) -> float:
     """Leaves E and each user's signal, disturbance and error in the scratch, for `write_slope`."""
-    multi_cell, rate, shares, matrices, vectors = goal
+    multi_cell, rate, shares, matrices, vectors = criterion
     users = len(shares)
     link = H if multi_cell else matrices[0]
     if not multi_cell:
@@ -74,8 +83,8 @@ def loss(H: Complex, goal: Goal) -> float:
             if n != m:
                 leak += link[m, n].real ** 2 + link[m, n].imag ** 2
         vectors[1, m] = leak
-        noise += link[m, m].real * (1 - link[m, m].real) - leak
-    noise = 1.0 if multi_cell else max(noise / users, NOISE_FLOOR)
+        noise += max(link[m, m].real * (1 - link[m, m].real) - leak, NOISE_FLOOR)
+    noise = 1.0 if multi_cell else noise / users
     total = 0.0
     for m in range(users):
         own, disturbance = link[m, m], vectors[1, m] + noise
@@ -90,9 +99,9 @@ def loss(H: Complex, goal: Goal) -> float:
 
 
 @kernel
-def write_slope(H: Complex, goal: Goal, value: float, slope: Complex) -> None:
-    """Write G with d loss = Re sum(conj(G) dH). Call straight after `value = loss(H, goal)`."""
-    multi_cell, rate, shares, matrices, vectors = goal
+def write_slope(H: Complex, criterion: KernelCriterion, value: float, slope: Complex) -> None:
+    """Write G with d loss = Re sum(conj(G) dH). Call just after `value = loss(H, criterion)`."""
+    multi_cell, rate, shares, matrices, vectors = criterion
     users = len(H)
     E, inner, outer = matrices[0], matrices[1], matrices[2]
     # Overwrite signal and disturbance with the loss's derivatives by them.
@@ -118,9 +127,9 @@ def write_slope(H: Complex, goal: Goal, value: float, slope: Complex) -> None:
     for m in range(users):
         for n in range(users):
             inner[m, n] = (vectors[1, m] + vectors[1, n] - 2 * by_noise) * E[m, n]
-        miss = E[m, m].real
-        direct = -2 * (1 - miss) * vectors[0, m] if rate else 2 * miss * vectors[1, m]
-        inner[m, m] = direct + by_noise * (1 - 2 * miss)
+        E_mm = E[m, m].real
+        direct = -2 * (1 - E_mm) * vectors[0, m] if rate else 2 * E_mm * vectors[1, m]
+        inner[m, m] = direct + by_noise * (1 - 2 * E_mm)
     _multiply(inner, E, 1.0, outer)
     _multiply(E, outer, -2 / users, inner)
     _multiply(inner, H, 1.0, slope)

@@ -2,10 +2,9 @@
 
 import hashlib
 import inspect
-import pickle
+import re
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from enum import Enum
 from functools import cache
 from pathlib import Path
@@ -79,9 +78,7 @@ def _parts(value: Any, names: tuple[str, ...]) -> tuple[list[Any], tuple[str, ..
         return sorted(value.items(), key=lambda item: repr(item[0])), names
     if isinstance(value, tuple | list):
         return [type(value), *value], names
-    with suppress(Exception):
-        return [pickle.dumps(value)], names
-    return [repr(value)], names
+    return [type(value), re.sub(" at 0x[0-9a-fA-F]+", "", str(value))], names
 
 
 def _function_parts(function: Any) -> tuple[list[Any], tuple[str, ...]]:

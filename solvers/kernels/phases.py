@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..descent import BACKTRACK, FIRST_STEP, MEMORY, STALLS, SUFFICIENT_DECREASE
-from .criterion import Complex, Goal, Real, kernel, loss, write_slope
+from .criterion import Complex, KernelCriterion, Real, kernel, loss, write_slope
 
 Terms = NDArray[Any]
 
@@ -58,7 +58,13 @@ def _channel(terms: Terms, direct: Complex, phasors: Terms, H: Complex) -> None:
 
 @kernel
 def _evaluate(
-    terms: Terms, direct: Complex, goal: Goal, phases: Real, levels: int, pull: float, out: Real
+    terms: Terms,
+    direct: Complex,
+    criterion: KernelCriterion,
+    phases: Real,
+    levels: int,
+    pull: float,
+    out: Real,
 ) -> float:
     """Return the mean loss plus the pull towards the levels, and write its gradient to `out`."""
     samples, tiles, width = terms.shape
@@ -81,8 +87,8 @@ def _evaluate(
     for sample in range(samples):
         own = terms[sample]
         _channel(own, direct[sample], phasors, H)
-        value = loss(H, goal)
-        write_slope(H, goal, value, slope)
+        value = loss(H, criterion)
+        write_slope(H, criterion, value, slope)
         total += value / samples
         for m in range(users):
             for n in range(antennas):
@@ -102,7 +108,7 @@ def _evaluate(
 def descend(
     terms: Terms,
     direct: Complex,
-    goal: Goal,
+    criterion: KernelCriterion,
     phases: Real,
     levels: int,
     pull: float,
@@ -115,7 +121,7 @@ def descend(
     move, trial = np.zeros(tiles), np.zeros(tiles)
     moves, turns = np.zeros((MEMORY, tiles)), np.zeros((MEMORY, tiles))
     curvatures, amounts = np.zeros(MEMORY), np.zeros(MEMORY)
-    value = _evaluate(terms, direct, goal, phases, levels, pull, gradient)
+    value = _evaluate(terms, direct, criterion, phases, levels, pull, gradient)
     steepest = 1e-30
     for tile in range(tiles):
         steepest = max(steepest, abs(gradient[tile]))
@@ -138,7 +144,7 @@ def descend(
         for tile in range(tiles):
             trial[tile] = phases[tile] + move[tile]
 
-        trial_value = _evaluate(terms, direct, goal, trial, levels, pull, trial_gradient)
+        trial_value = _evaluate(terms, direct, criterion, trial, levels, pull, trial_gradient)
         gain, promised = value - trial_value, -_dot(move, gradient)
         accepted = gain >= SUFFICIENT_DECREASE * promised
         stalls = stalls + 1 if (gain if accepted else promised) <= tolerance * abs(value) else 0
@@ -171,7 +177,13 @@ def _shifted(H: Complex, term: Terms, change: complex, out: Complex) -> None:
 
 @kernel
 def refine(
-    terms: Terms, direct: Complex, goal: Goal, phases: Real, levels: int, slack: Real, least: float
+    terms: Terms,
+    direct: Complex,
+    criterion: KernelCriterion,
+    phases: Real,
+    levels: int,
+    slack: Real,
+    least: float,
 ) -> float:
     """Move tiles a level up or down, for `slack` [sweeps, T]. In place; returns the mean loss."""
     samples, tiles, _ = terms.shape
@@ -180,7 +192,7 @@ def refine(
     value = 0.0
     for sample in range(samples):
         _channel(terms[sample], direct[sample], phasors, H[sample])
-        value += loss(H[sample], goal) / samples
+        value += loss(H[sample], criterion) / samples
     step = 2 * math.pi / levels
     up = complex(math.cos(step) - 1, math.sin(step))
     for allowed in slack:
@@ -192,7 +204,7 @@ def refine(
                 trial_value = 0.0
                 for sample in range(samples):
                     _shifted(H[sample], terms[sample, tile], change, trial)
-                    trial_value += loss(trial, goal) / samples
+                    trial_value += loss(trial, criterion) / samples
                 if trial_value < value + allowed[tile] - least * abs(value):
                     for sample in range(samples):
                         _shifted(H[sample], terms[sample, tile], change, H[sample])

@@ -21,7 +21,28 @@ if TYPE_CHECKING:
 
 @settings
 class Scheme(ABC):
-    """A surface type and a way to choose its setting. Subclasses implement `choose`."""
+    """A surface type and a way to choose its setting. Subclasses implement `choose`.
+
+    Attributes:
+        surface: A class attribute: "redris", "reflective", "bd_ris", "none" or a `Surface`.
+        needs_csi: A class attribute: False if `choose` does not read the channels, so that no
+            pilots are paid for.
+        insertion_loss_db: Loss on the path through the surface.
+
+    Example:
+        >>> import torch
+        >>> from redris.solvers import Problem, Scheme, settings
+        >>> H = torch.ones(1, 4, 1, dtype=torch.complex64)
+        >>> problem = Problem(H_bs=H, H_su=H, H_bu=0 * H[:, :1], noise_w=1.0)
+        >>> @settings
+        ... class Mirror(Scheme):
+        ...     surface = "reflective"
+        ...     def choose(self, problem, start):
+        ...         return torch.zeros(problem.H_bs.shape[:2])
+        >>> solution = Mirror().solve(problem)
+        >>> round(Mirror().rates(problem, solution).item(), 2)  # log2(1 + 4^2)
+        4.09
+    """
 
     surface: ClassVar[str | Surface] = "redris"
     needs_csi: ClassVar[bool] = True

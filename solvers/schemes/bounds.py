@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 @settings
 class NoSurface(Scheme):
-    """The direct link alone."""
+    """The direct link alone.
+
+    Attributes:
+        insertion_loss_db: Has no effect.
+    """
 
     surface: ClassVar[str | Surface] = "none"
     needs_csi: ClassVar[bool] = False
@@ -34,6 +38,12 @@ class BdRis(Scheme):
     """A fully connected, lossless, reciprocal surface, optimised locally on the `objective`.
 
     A reference ceiling for static tasks, not a proven bound. Its setting is a K x K matrix.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
+        weights: Each user's weight in the objective. None is all equal.
+        iterations: L-BFGS steps. Across cells, twice as many on the sum MSE come first.
     """
 
     surface: ClassVar[str | Surface] = "bd_ris"

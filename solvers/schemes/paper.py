@@ -19,10 +19,15 @@ if TYPE_CHECKING:
 class RedrisFull(Scheme):
     """Algorithm 3: pair every port, alternating R-LS, projection and the MMSE transceiver.
 
-    Runs for `iterations` from a random pairing and again from open ports, and returns the iterate
-    of least sum MSE. A run stops early once its sum MSE changes by less than the fraction
-    `tolerance`. gamma_0 is `regularisation` times the mean squared singular value.
+    Runs from a random pairing and again from open ports, and returns the iterate of least sum MSE.
     A poor choice for large surfaces, as time and memory grow with K^2.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        iterations: The most from each start.
+        tolerance: A run stops once its sum MSE changes by less than this fraction.
+        regularisation: The paper's gamma_0, over the mean squared singular value of B^T kron A.
+        projection: "greedy" is Algorithm 1, and "exact" a maximum-weight perfect matching.
     """
 
     iterations: PositiveInt = 35
@@ -51,7 +56,16 @@ class RedrisFull(Scheme):
 
 @settings
 class RedrisPartial(RedrisFull):
-    """Algorithms 3 and 4: pair every port, then open connections until `active_ports` are left."""
+    """Algorithms 3 and 4: pair every port, then open connections until `active_ports` are left.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        iterations: The most from each start.
+        tolerance: A run stops once its sum MSE changes by less than this fraction.
+        regularisation: The paper's gamma_0, over the mean squared singular value of B^T kron A.
+        projection: "greedy" is Algorithm 1, and "exact" a maximum-weight perfect matching.
+        active_ports: How many ports stay connected. Even.
+    """
 
     active_ports: int = 20
 
@@ -78,6 +92,9 @@ class RedrisTwoPort(Scheme):
     """One connection, from the strongest incoming beam to the strongest outgoing beam.
 
     Meant for one user. With more, their beam energies are summed and one user tends to get it all.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
     """
 
     active_ports: ClassVar[int] = 2
@@ -95,7 +112,12 @@ class RedrisTwoPort(Scheme):
 
 @settings
 class RedrisRandom(Scheme):
-    """A random pairing of `active_ports` ports (None: all), drawn from each drop's seed."""
+    """A random pairing, drawn from each drop's seed.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        active_ports: How many ports are connected. Even, or None for all.
+    """
 
     needs_csi: ClassVar[bool] = False
 

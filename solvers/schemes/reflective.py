@@ -22,12 +22,28 @@ if TYPE_CHECKING:
 class Reflective(Scheme):
     """Phases optimised directly on the `objective`, with the MMSE precoder re-derived throughout.
 
-    "mse" is the sum MSE and "rate" the sum of log2(1 + SINR), each with the users' `weights`.
-    Phases are multiples of 2 pi / 2^`phase_bits` (None: continuous), and square tiles of
-    `group_size` x `group_size` elements share one. With `robust_samples`, the objective is the mean
-    over that many channels drawn from `problem.uncertainty`. The search tries `restarts` random
-    starts and, with `warm_start`, the current setting, and follows the best for up to `iterations`
-    steps.
+    L-BFGS follows the best of several starts, and the result is then moved onto the phase levels.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        phase_bits: Phases are multiples of 2 pi / 2^phase_bits. None is continuous.
+        group_size: Square tiles of this side share one phase. It must divide columns and rows.
+        objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
+        weights: Each user's weight in the objective. None is all equal.
+        robust_samples: Optimise the mean over this many channels drawn from `problem.uncertainty`.
+            0 takes the estimates as they are.
+        warm_start: Also start from the current setting, and return nothing that scores below it.
+        restarts: Random starts.
+        iterations: The most steps from the best start.
+
+    Example:
+        >>> import torch
+        >>> from redris.solvers import Problem, Reflective
+        >>> H = torch.ones(1, 4, 1, dtype=torch.complex64)
+        >>> problem = Problem(H_bs=H, H_su=H.cumsum(1) * 1j, H_bu=0 * H[:, :1], noise_w=1.0)
+        >>> scheme = Reflective(phase_bits=2)
+        >>> round(scheme.rates(problem, scheme.solve(problem)).item(), 2)  # log2(1 + 10^2)
+        6.66
     """
 
     surface: ClassVar[str | Surface] = "reflective"
@@ -81,6 +97,12 @@ class ReflectiveVamp(Scheme):
     """Algorithm 3 with a projection onto unit modulus: the kind of baseline that the paper uses.
 
     A poor choice as a rival, since `Reflective` reaches a higher rate.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        phase_bits: Phases are multiples of 2 pi / 2^phase_bits. None is continuous.
+        iterations: Rounds of the loop, of which the best is kept.
+        regularisation: The paper's gamma_0, over the mean squared singular value.
     """
 
     surface: ClassVar[str | Surface] = "reflective"

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from torch import Tensor
 
     from ..sampling import ChannelSamples
-    from ..search.goal import Goal
 
 DEFAULT_CEILING = 20
 
@@ -24,11 +23,24 @@ DEFAULT_CEILING = 20
 class RedrisSearch(Scheme):
     """Annealed local search over pairings, with the MMSE precoder re-derived for every move.
 
-    `objective` is the sum of log2(1 + SINR) ("rate") or the sum MSE ("mse"), each with the users'
-    `weights`. At most `active_ports` ports are connected, and the time taken is about proportional
-    to that and to `effort`. With `warm_start` the current setting is improved too, and the better
-    result is kept. With `max_changes`, at most that many connections are made and at most that many
-    broken; the cap does not bind a surface that has no connections yet.
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        active_ports: The most ports connected. Even. The time taken grows with it.
+        objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
+        weights: Each user's weight in the objective. None is all equal.
+        effort: Scales the number of steps.
+        warm_start: Start from the current setting, and return nothing that scores below it.
+        max_changes: The most connections made, and the most broken, in one solve. It does not bind
+            a surface that has no connections yet. None is no limit.
+
+    Example:
+        >>> import torch
+        >>> from redris.solvers import Problem, RedrisSearch
+        >>> H_bs = torch.ones(1, 4, 1, dtype=torch.complex64)  # arrives in beam 0
+        >>> H_su = H_bs * torch.tensor([[1], [-1], [1], [-1]])  # leaves in beam 1
+        >>> problem = Problem(H_bs=H_bs, H_su=H_su, H_bu=0 * H_bs[:, :1], noise_w=1.0)
+        >>> RedrisSearch().solve(problem).setting
+        tensor([[ 1,  0, -1, -1]])
     """
 
     active_ports: int = DEFAULT_CEILING
@@ -50,12 +62,18 @@ class RedrisSearch(Scheme):
         check_weights("weights", self.weights, users)
 
     def bytes_per_drop(self, ports: int, antennas: int, users: int) -> int:
-        from ..search.plan import WIDTH, pool_size
+        from ..search.plan import MAX_WIDTH, WIDE, listed_ports, pool_size
 
-        pool = pool_size(ports, min(self.active_ports, ports)) + 1
+        ceiling = min(self.active_ports, ports)
+        pool = pool_size(ports, ceiling, listed_ports(ports, ceiling, WIDE)) + 1
         beams = 80 * ports * (antennas + users) + 160 * ports
         tables = 32 * pool * (pool + 3 * antennas + 6 * users)
-        return beams + tables + 128 * WIDTH * users * (users + 4)
+        return beams + tables + 128 * MAX_WIDTH * users * (users + 4)
+
+    def channel(self, problem: Problem, setting: Tensor) -> Tensor:
+        # S = U Y U is symmetric, so the users' M columns can pass through it instead of N.
+        heard = self.surface_type.scatter(setting, problem.H_su.conj(), problem.layout)
+        return self.amplitude * heard.mT @ problem.H_bs + problem.H_bu.mH
 
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
         from ..sampling import as_given
@@ -63,33 +81,35 @@ class RedrisSearch(Scheme):
         return self._search(problem, as_given(problem), start)
 
     def _search(self, problem: Problem, samples: ChannelSamples, start: Tensor | None) -> Tensor:
+        from ..criterion import Criterion
+        from ..search.plan import Limits
         from ..search.run import search
 
+        ports = problem.H_su.shape[-2]
+        criterion = Criterion(problem.multi_cell, self.objective == "rate", self.weights)
+        changes = ports if self.max_changes is None else min(self.max_changes, ports)
+        limits = Limits(min(self.active_ports, ports) // 2 * 2, changes)
         start = start if self.warm_start else None
-        return search(problem, samples, self._goal(problem), self.effort, start)
-
-    def _goal(self, problem: Problem) -> Goal:
-        import numpy as np
-
-        from ..search.goal import Goal
-
-        ports, users = problem.H_su.shape[-2:]
-        weights = np.array(self.weights or [1.0] * users)
-        return Goal(
-            multi_cell=problem.multi_cell,
-            by_rate=self.objective == "rate",
-            weights=weights / weights.mean(),
-            ceiling=min(self.active_ports, ports) // 2 * 2,
-            changes=ports if self.max_changes is None else self.max_changes,
-        )
+        return search(problem, samples, criterion, limits, self.effort, start)
 
 
 @settings
 class RedrisRobust(RedrisSearch):
-    """`RedrisSearch` on the mean objective over `samples` channels from `problem.uncertainty`.
+    """`RedrisSearch` on the mean objective over channels drawn from `problem.uncertainty`.
 
     The precoder is designed for the mean of those channels rather than for the raw estimates. It
-    takes about `samples` times as long, and equals `RedrisSearch` where nothing is uncertain.
+    equals `RedrisSearch` where nothing is uncertain.
+
+    Attributes:
+        insertion_loss_db: Loss on the path through the surface.
+        active_ports: The most ports connected. Even. The time taken grows with it.
+        objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
+        weights: Each user's weight in the objective. None is all equal.
+        effort: Scales the number of steps.
+        warm_start: Start from the current setting, and return nothing that scores below it.
+        max_changes: The most connections made, and the most broken, in one solve. It does not bind
+            a surface that has no connections yet. None is no limit.
+        samples: Channels drawn for each solve. The time taken grows in proportion.
     """
 
     samples: Annotated[int, Field(ge=2, le=1024)] = 8

@@ -1,224 +1,193 @@
-"""Numba twin of `moves.py`, for one drop. Candidates lie on the last axis, so loops vectorise.
+"""Numba twin of `moves.py` and `Criterion`, for one drop. Each SIMD lane scores one move."""
 
-Numba's cache watches only the calling file, so touch `cpu_walk.py` after changing this one.
-"""
-
-import math
 from typing import Any, NamedTuple
 
-import torch
-from numpy.typing import NDArray
+import numpy as np
 
-from ..kernels.compiling import compiler
-from .goal import NOISE_FLOOR, Goal
-from .plan import WIDTH
-
-Array = NDArray[Any]
-
-# The kernels allocate nothing, so `_nrt` can turn off reference counting on their array views.
-compiled = compiler(error_model="numpy", fastmath={"contract", "nsz"}, _nrt=False)
+from ..criterion import NOISE_FLOOR
+from ..kernels.criterion import KernelCriterion
+from ..kernels.lanes import LANES, at_least, broadcast, gather, lanes_array, log, read, write
+from .cpu_pool import Array, Beams, Products, inlined, internal
 
 
-class Drop(NamedTuple):
-    """One drop of a `Pool`. `echo`, `gram` and `own` follow the present setting."""
+class MoveScratch(NamedTuple):
+    """Working space. All but `rows` hold lanes."""
 
-    a: Array
-    b: Array
-    overlap: Array
-    echo: Array
-    gram: Array
-    own: Array
-
-
-class Scratch(NamedTuple):
-    """Working space, with real and imaginary parts apart."""
-
-    terms: Array  # [M, 8, W] u1, u2, z1, z2
-    re: Array  # [M, M, W] lower triangle of the Gram matrix, then of minus its inverse
-    im: Array
-    users: Array  # [2, M, W] signal, and interference plus noise
-    column: Array  # [M, 2, W]
-    scaled: Array  # [2, W]
-    lanes: Array  # [2, W]
+    terms: Array  # [M, 4] u1, u2, z1 and z2
+    matrix: Array  # [M, M] the lower triangle of the Gram matrix, then of minus its inverse
+    column: Array  # [M] the pivot's column
+    powers: Array  # [2, M] each user's signal, and interference plus noise
+    rows: Array  # [2, P + 1] the inner products of v1 and v2 with every beam
 
 
-def make_scratch(users: int) -> Scratch:
-    shapes = (users, 8), (users, users), (users, users), (2, users), (users, 2), (2,), (2,)
-    # Unlike NumPy, torch aligns its arrays to cache lines.
-    return Scratch._make(
-        torch.zeros(*shape, WIDTH, dtype=torch.float64, device="cpu").numpy() for shape in shapes
-    )
+def make_scratch(users: int, room: int) -> MoveScratch:
+    lanes = (lanes_array(users, *shape, is_complex=True) for shape in ((4,), (users,), ()))
+    powers = lanes_array(2, users, is_complex=False)
+    return MoveScratch._make([*lanes, powers, np.zeros((2, room), complex)])
 
 
-@compiled
-def _overlaps(T: Array, i: int, j: int, p: int, q: int) -> tuple[float, float, complex]:
+# In these two, j and q are single ports or a port for each lane.
+@inlined
+def _overlaps(beams: Beams, state: Products, s: int, i: int, j: Any, p: int, q: Any) -> Any:
     """Half of |v1|^2, |v2|^2 and v1^T conj(v2), for v1 = b_j - b_p and v2 = b_i - b_q."""
-    g11 = 0.5 * (T[j, j].real + T[p, p].real) - T[p, j].real
-    g22 = 0.5 * (T[i, i].real + T[q, q].real) - T[i, q].real
-    g12 = T[i, j].conjugate() - T[j, q] - T[p, i] + T[p, q]
-    return g11, g22, complex(0.5 * g12.real, 0.5 * g12.imag)
+    T, half = beams.beam_gram, beams.half_norm
+    g11 = gather(half, (s,), j) + gather(half, (s,), p) - gather(T, (s, p), j).real
+    g22 = gather(half, (s,), q) + gather(half, (s,), i) - gather(T, (s, i), q).real
+    g12 = gather(T, (s, i), j).conjugate() - gather(state.paired_gram, (s,), j)
+    return g11, g22, 0.5 * (g12 - gather(T, (s, p), i) + gather(T, (s, p), q))
 
 
-@compiled
+@inlined
 def _terms(
-    a: Array, echo: Array, m: int, i: int, j: int, p: int, q: int, g: tuple[float, float, complex]
-) -> tuple[complex, complex, complex, complex]:
-    u1, u2 = a[i, m] - a[q, m], a[j, m] - a[p, m]
-    z1 = echo[j, m] - echo[p, m] + complex(g[0] * u1.real, g[0] * u1.imag) + u2 * g[2].conjugate()
-    z2 = echo[i, m] - echo[q, m] + complex(g[1] * u2.real, g[1] * u2.imag) + u1 * g[2]
+    a: Array, c: Array, user: tuple[int, int], i: int, j: Any, p: int, q: Any, g: Any
+) -> Any:
+    """Return u1, u2, z1 and z2 for `user` = (sample, m). `c` is the correlation."""
+    u1, u2 = gather(a, user, i) - gather(a, user, q), gather(a, user, j) - gather(a, user, p)
+    z1 = gather(c, user, j) - gather(c, user, p) + g[0] * u1 + g[2].conjugate() * u2
+    z2 = gather(c, user, i) - gather(c, user, q) + g[1] * u2 + g[2] * u1
     return u1, u2, z1, z2
 
 
-@compiled
-def apply_move(drop: Drop, i: int, j: int, p: int, q: int) -> None:
+@internal
+def apply_move(
+    beams: Beams, state: Products, rows: Array, none: int, i: int, j: int, p: int, q: int
+) -> None:
     """Connect i to j, and their old partners p and q to each other."""
-    users = drop.a.shape[2]
-    for s in range(len(drop.a)):
-        shared = min(s, len(drop.b) - 1)
-        a, echo, b, T = drop.a[s], drop.echo[s], drop.b[shared], drop.overlap[shared]
-        g = _overlaps(T, i, j, p, q)
+    samples, users, _ = beams.a.shape
+    for s in range(samples):
+        shared = min(s, len(beams.b) - 1)
+        a, b, T = beams.a[s], beams.b[shared], beams.beam_gram[shared]
+        g = _overlaps(beams, state, shared, i, j, p, q)
+        for k in range(none if s == shared else 0):
+            rows[0, k], rows[1, k] = T[j, k] - T[p, k], T[i, k] - T[q, k]
         for m in range(users):
-            u1, u2, z1, z2 = _terms(a, echo, m, i, j, p, q, g)
+            u1, u2, z1, z2 = _terms(beams.a, state.correlation, (s, m), i, j, p, q, g)
             for n in range(users):
-                half = z1 * (a[i, n] - a[q, n]).conjugate() + z2 * (a[j, n] - a[p, n]).conjugate()
-                drop.gram[s, m, n] += half
-                drop.gram[s, n, m] += half.conjugate()
-            if m < b.shape[1]:
-                drop.own[s, m] += u1 * (b[j, m] - b[p, m]) + u2 * (b[i, m] - b[q, m])
-            for k in range(len(a)):
-                echo[k, m] += u1 * (T[j, k] - T[p, k]) + u2 * (T[i, k] - T[q, k])
+                half = z1 * (a[n, i] - a[n, q]).conjugate() + z2 * (a[n, j] - a[n, p]).conjugate()
+                state.gram[s, m, n] += half
+                state.gram[s, n, m] += half.conjugate()
+            if m < len(b):
+                state.diagonal[s, m] += u1 * (b[m, j] - b[m, p]) + u2 * (b[m, i] - b[m, q])
+            correlation = state.correlation[s, m]
+            for k in range(none):
+                correlation[k] += u1 * rows[0, k] + u2 * rows[1, k]
+    for s in range(len(beams.b)):
+        for x, y in ((i, j), (j, i), (p, q), (q, p)):
+            state.paired_gram[s, x] = beams.beam_gram[s, x, y]
 
 
-@compiled
-def _multi_cell(drop: Drop, s: int, i: int, p: int, js: Array, qs: Array, work: Scratch) -> None:
-    shared = min(s, len(drop.b) - 1)
-    a, echo, b, T = drop.a[s], drop.echo[s], drop.b[shared], drop.overlap[shared]
-    for w in range(len(js)):
-        j, q = js[w], qs[w]
-        g = _overlaps(T, i, j, p, q)
-        for m in range(a.shape[1]):
-            u1, u2, z1, z2 = _terms(a, echo, m, i, j, p, q, g)
-            total = drop.gram[s, m, m].real + 2 * (z1 * u1.conjugate() + z2 * u2.conjugate()).real
-            own = drop.own[s, m] + u1 * (b[j, m] - b[p, m]) + u2 * (b[i, m] - b[q, m])
-            signal = own.real**2 + own.imag**2
-            work.users[0, m, w] = signal
-            work.users[1, m, w] = max(total - signal, 1.0)
+@inlined
+def _power(x: Any) -> Any:
+    return x.real * x.real + x.imag * x.imag
 
 
-@compiled
-def _grams(drop: Drop, s: int, i: int, p: int, js: Array, qs: Array, work: Scratch) -> None:
-    a, echo, T = drop.a[s], drop.echo[s], drop.overlap[min(s, len(drop.b) - 1)]
-    t, users = work.terms, a.shape[1]
-    for w in range(len(js)):
-        j, q = js[w], qs[w]
-        g = _overlaps(T, i, j, p, q)
-        for m in range(users):
-            u1, u2, z1, z2 = _terms(a, echo, m, i, j, p, q, g)
-            t[m, 0, w], t[m, 1, w], t[m, 2, w], t[m, 3, w] = u1.real, u1.imag, u2.real, u2.imag
-            t[m, 4, w], t[m, 5, w], t[m, 6, w], t[m, 7, w] = z1.real, z1.imag, z2.real, z2.imag
-    for m in range(users):
-        for n in range(m + 1):
-            x, y, old = t[m], t[n], drop.gram[s, m, n]
-            for w in range(len(js)):
-                re = old.real
-                for k in range(4):
-                    re += x[k + 4, w] * y[k, w] + x[k, w] * y[k + 4, w]
-                work.re[m, n, w] = re
-            if n == m:
-                continue
-            for w in range(len(js)):
-                im = old.imag
-                for k in range(0, 4, 2):
-                    im += x[k + 5, w] * y[k, w] - x[k + 4, w] * y[k + 1, w]
-                    im += x[k + 1, w] * y[k + 4, w] - x[k, w] * y[k + 5, w]
-                work.im[m, n, w] = im
-
-
-@compiled
-def _invert(work: Scratch) -> None:
+@inlined
+def _invert(matrix: Array, column: Array) -> None:
     """Sweep each pivot of the Hermitian matrices in turn, which leaves minus their inverses."""
-    re, im, inverse, x, y = work.re, work.im, work.lanes[0], work.column, work.scaled
-    users, _, width = re.shape
+    users = len(matrix)
     for k in range(users):
-        for w in range(width):
-            inverse[w] = 1 / max(re[k, k, w], 1.0)
-        # No loop reads one row of an array and writes another, or LLVM would not vectorise it.
-        for m in range(users):
-            row, column, sign = max(m, k), min(m, k), 1.0 if m > k else -1.0
-            for w in range(width if m != k else 0):
-                x[m, 0, w], x[m, 1, w] = re[row, column, w], sign * im[row, column, w]
-                re[row, column, w] *= inverse[w]
-                im[row, column, w] *= inverse[w]
+        inverse = 1.0 / at_least(read(matrix, (k, k)).real, 1.0)
+        for m in range(k):
+            entry = read(matrix, (k, m))
+            write(column, (m,), entry.conjugate())
+            write(matrix, (k, m), entry * inverse)
+        for m in range(k + 1, users):
+            entry = read(matrix, (m, k))
+            write(column, (m,), entry)
+            write(matrix, (m, k), entry * inverse)
         for m in range(users):
             if m == k:
                 continue
-            for w in range(width):
-                y[0, w], y[1, w] = x[m, 0, w] * inverse[w], x[m, 1, w] * inverse[w]
-                re[m, m, w] -= y[0, w] * x[m, 0, w] + y[1, w] * x[m, 1, w]
+            entry = read(column, (m,))
+            write(matrix, (m, m), read(matrix, (m, m)).real - _power(entry) * inverse)
+            entry *= inverse
             for n in range(m):
-                for w in range(width if n != k else 0):
-                    re[m, n, w] -= y[0, w] * x[n, 0, w] + y[1, w] * x[n, 1, w]
-                    im[m, n, w] -= y[1, w] * x[n, 0, w] - y[0, w] * x[n, 1, w]
-        for w in range(width):
-            re[k, k, w] = -inverse[w]
+                if n != k:
+                    change = entry * read(column, (n,)).conjugate()
+                    write(matrix, (m, n), read(matrix, (m, n)) - change)
+        write(matrix, (k, k), 0.0 - inverse)
 
 
-@compiled
-def _single_cell(work: Scratch, by_rate: bool) -> None:
-    re, im, signal, rest, noise = work.re, work.im, work.users[0], work.users[1], work.lanes[0]
-    users, _, width = re.shape
-    for w in range(width):
-        noise[w] = NOISE_FLOOR
+@inlined
+def _cell_powers(matrix: Array, powers: Array, rate: bool) -> None:
+    """From minus E, each user's signal (for the MSE, E_mm^2 instead) and disturbance."""
+    users = len(matrix)
     for m in range(users):
-        for w in range(width):
-            rest[m, w] = 0.0
-        for n in range(users):
-            row, column = max(m, n), min(m, n)
-            for w in range(width if n != m else 0):
-                rest[m, w] += re[row, column, w] ** 2 + im[row, column, w] ** 2
-        for w in range(width):
-            noise[w] += max(-re[m, m, w] * (1 + re[m, m, w]) - rest[m, w], 0.0) * (1 / users)
+        interference = broadcast(0.0)
+        for n in range(m):
+            leak = _power(read(matrix, (m, n)))
+            interference += leak
+            write(powers, (1, n), read(powers, (1, n)) + leak)
+        write(powers, (1, m), interference)
+    noise = broadcast(0.0)
     for m in range(users):
-        for w in range(width):
-            signal[m, w] = (re[m, m, w] + (1.0 if by_rate else 0.0)) ** 2
-            rest[m, w] += noise[w]
+        E_mm = 0.0 - read(matrix, (m, m)).real
+        noise += at_least(E_mm * (1.0 - E_mm) - read(powers, (1, m)), NOISE_FLOOR)
+        amplitude = 1.0 - E_mm if rate else E_mm
+        write(powers, (0, m), amplitude * amplitude)
+    noise *= 1 / users
+    for m in range(users):
+        write(powers, (1, m), read(powers, (1, m)) + noise)
 
 
-@compiled
+@inlined
+def _loss(criterion: KernelCriterion, powers: Array) -> Any:
+    shares, total, product = criterion.shares, broadcast(0.0), broadcast(1.0)
+    for m in range(len(shares)):
+        signal, disturbance = read(powers, (0, m)), read(powers, (1, m))
+        heard = signal + disturbance
+        if not criterion.rate:
+            total += shares[m] * (disturbance / heard if criterion.multi_cell else heard)
+            continue
+        product *= heard / disturbance
+        # Users of equal weight share a logarithm, but too few of them to overflow.
+        if m == len(shares) - 1 or m % 8 == 7 or shares[m] != shares[m + 1]:
+            total -= shares[m] * log(product)
+            product = broadcast(1.0)
+    return total if criterion.rate else log(total)
+
+
+@internal
 def score_moves(
-    drop: Drop, goal: Goal, i: int, p: int, js: Array, qs: Array, work: Scratch, costs: Array
+    beams: Beams,
+    state: Products,
+    criterion: KernelCriterion,
+    moves: tuple[int, Array, int, Array],
+    work: MoveScratch,
+    costs: Array,
 ) -> None:
-    """Fill `costs` with the cost after each move (i, js[w], p, qs[w])."""
-    samples, _, users = drop.a.shape
-    signal, rest, product, weights = work.users[0], work.users[1], work.lanes[1], goal.weights
-    for w in range(len(js)):
-        costs[w], product[w] = 0.0, 1.0
-    factors = 0
-    for s in range(samples):
-        if goal.multi_cell:
-            _multi_cell(drop, s, i, p, js, qs, work)
-        else:
-            _grams(drop, s, i, p, js, qs, work)
-            _invert(work)
-            _single_cell(work, goal.by_rate)
-        for m in range(users):
-            if goal.by_rate:
-                for w in range(len(js)):
-                    product[w] *= 1 + signal[m, w] / rest[m, w]
-                factors += 1
-                # Logarithms are slow, so users of equal weight share one, short of overflow.
-                last = s == samples - 1 and m == users - 1
-                if last or factors == 16 or weights[m] != weights[(m + 1) % users]:
-                    for w in range(len(js)):
-                        costs[w] -= weights[m] / samples * math.log2(product[w])
-                        product[w] = 1.0
-                    factors = 0
-            elif goal.multi_cell:
-                for w in range(len(js)):
-                    costs[w] += weights[m] * rest[m, w] / (signal[m, w] + rest[m, w])
-            else:
-                for w in range(len(js)):
-                    costs[w] += weights[m] * (signal[m, w] + rest[m, w])
-    if not goal.by_rate:
-        for w in range(len(js)):
-            costs[w] = users * math.log2(costs[w] / (samples * users))
+    """Fill `costs` with the mean loss after each of `moves` (i, js[w], p, qs[w])."""
+    (i, js, p, qs), (samples, users, _), b, terms = moves, beams.a.shape, beams.b, work.terms
+    for first in range(0, len(js), LANES):
+        j, q, cost = js[first:], qs[first:], broadcast(0.0)
+        g = _overlaps(beams, state, 0, i, j, p, q)
+        for s in range(samples):
+            shared = min(s, len(b) - 1)
+            if shared:
+                g = _overlaps(beams, state, shared, i, j, p, q)
+            for m in range(users):
+                u1, u2, z1, z2 = _terms(beams.a, state.correlation, (s, m), i, j, p, q, g)
+                growth = (z1 * u1.conjugate()).real + (z2 * u2.conjugate()).real
+                heard = gather(state.gram, (s, m), m).real + 2.0 * growth
+                if criterion.multi_cell:
+                    v1 = gather(b, (shared, m), j) - gather(b, (shared, m), p)
+                    v2 = gather(b, (shared, m), i) - gather(b, (shared, m), q)
+                    signal = _power(gather(state.diagonal, (s,), m) + u1 * v1 + u2 * v2)
+                    write(work.powers, (0, m), signal)
+                    write(work.powers, (1, m), at_least(heard - signal, 1.0))
+                    continue
+                write(work.matrix, (m, m), heard)
+                write(terms, (m, 0), u1)
+                write(terms, (m, 1), u2)
+                write(terms, (m, 2), z1)
+                write(terms, (m, 3), z2)
+                for n in range(m):
+                    entry = broadcast(gather(state.gram, (s, m), n))
+                    for r in range(4):
+                        entry += read(terms, (m, r)) * read(terms, (n, r ^ 2)).conjugate()
+                    write(work.matrix, (m, n), entry)
+            if not criterion.multi_cell:
+                _invert(work.matrix, work.column)
+                _cell_powers(work.matrix, work.powers, criterion.rate)
+            cost += _loss(criterion, work.powers)
+        write(costs[first:], (), cost * (1 / samples))

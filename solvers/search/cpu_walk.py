@@ -4,31 +4,60 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .cpu_costs import Array, Drop, Scratch, apply_move, compiled, make_scratch, score_moves
-from .goal import Goal
-from .plan import CONNECTION_PRICE, GUMBEL, MOVE_PRICE, WIDTH, Plan
-from .pool import Pool
+from ..criterion import Criterion
+from ..kernels.criterion import KernelCriterion, for_kernels
+from ..kernels.lanes import LANES
+from .cpu_costs import MoveScratch, apply_move, make_scratch, score_moves
+from .cpu_pool import Array, Beams, DropPool, Products, Ranking, compiled, inlined
+from .plan import (
+    CONNECTION_PRICE,
+    GUMBEL,
+    MAX_WIDTH,
+    MOVE_PRICE,
+    Limits,
+    Plan,
+    attempts,
+    choose_annealing,
+    listed_ports,
+    pool_size,
+)
+from .pool import BeamLinks
 
 
-def walk(
-    pool: Pool, goal: Goal, plan: Plan, start: Tensor, wanted: Tensor
-) -> tuple[Tensor, Tensor]:
-    """From `start` [D, P + 1], return the best setting met and its cost, for the `wanted` drops."""
-    ranked, rank, energy, a, b, overlap, echo, gram, own = (
-        x.detach().contiguous().numpy() for x in pool[1:]
-    )
-    first = start.contiguous().numpy()
-    best, cost = first.copy(), np.full(len(first), np.inf)
-    work, lanes, costs = make_scratch(a.shape[-1]), np.empty((2, WIDTH), np.int64), np.empty(WIDTH)
-    for d in np.flatnonzero(wanted.numpy()):
-        drop = Drop(a[d], b[d], overlap[d], echo[d].copy(), gram[d].copy(), own[d].copy())
-        settings = first[d], first[d].copy(), best[d]
-        lists = ranked[d], rank[d], energy[d]
-        cost[d] = _walk(drop, lists, goal, plan, GUMBEL, settings, work, lanes, costs)
-    return torch.from_numpy(best), torch.from_numpy(cost)
+def search_drops(
+    links: BeamLinks, criterion: Criterion, limits: Limits, effort: float, start: Tensor
+) -> Tensor:
+    """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
+    a, b, direct = (x.resolve_conj().contiguous().numpy() for x in links[:3])
+    (ports, users), ceiling = a.shape[2:], limits.ceiling
+    style = choose_annealing(criterion.multi_cell, users, ceiling)
+    listed = listed_ports(ports, ceiling, style)
+    pool = DropPool(a, b, direct, pool_size(ports, ceiling, listed), listed)
+    loss, work = for_kernels(criterion, users), make_scratch(users, len(pool.ranking.ports))
+    offer = np.empty(MAX_WIDTH, np.int64), np.empty(MAX_WIDTH, np.int64), np.empty(MAX_WIDTH)
+    found, starts = np.full(start.shape, -1, np.int64), start.contiguous().numpy()
+    for drop, warm in enumerate((starts.max(1) >= 0).tolist()):
+        best = current = pool.fill(drop, links.scale, starts[drop], ceiling)
+        least, (*earlier, last) = np.inf, attempts(limits, style, effort, warm)
+        # A walk changes the products, so all but the last take a copy.
+        states = [
+            *(Products._make(x.copy() for x in pool.products) for _ in earlier),
+            pool.products,
+        ]
+        for (plan, binding, from_current), state in zip([*earlier, last], states, strict=True):
+            first = current if from_current else np.full_like(current, len(current) - 1)
+            settings = first, first.copy(), first.copy()
+            tables = pool.ranking, pool.beams, state
+            cost = _walk(tables, loss, binding, plan, GUMBEL, settings, work, offer)
+            if cost < least - MOVE_PRICE:
+                best, least = settings[2], cost
+        names = pool.ranking.ports[: len(best)]
+        names[-1] = -1
+        found[drop, names[:-1]] = names[best[:-1]]
+    return torch.from_numpy(found)
 
 
-@compiled
+@inlined
 def _open_port(ranked: Array, partner: Array, skip: int) -> int:
     """The open port after `skip` stronger ones, or the weakest if there are fewer."""
     none = found = len(partner) - 1
@@ -39,7 +68,7 @@ def _open_port(ranked: Array, partner: Array, skip: int) -> int:
     return found
 
 
-@compiled
+@inlined
 def _active_port(partner: Array, slot: int) -> int:
     none = len(partner) - 1
     for port in range(none):
@@ -49,7 +78,7 @@ def _active_port(partner: Array, slot: int) -> int:
     return none
 
 
-@compiled
+@inlined
 def _tally(start: Array, i: int, j: int, p: int, q: int) -> tuple[int, int]:
     """What a move adds to the number of connections, and to the number shared with `start`."""
     none = len(start) - 1
@@ -63,33 +92,34 @@ def _tally(start: Array, i: int, j: int, p: int, q: int) -> tuple[int, int]:
 
 @compiled
 def _walk(
-    drop: Drop,
-    lists: tuple[Array, Array, Array],
-    goal: Goal,
+    tables: tuple[Ranking, Beams, Products],
+    criterion: KernelCriterion,
+    limits: Limits,
     plan: Plan,
     gumbel: Array,
     settings: tuple[Array, Array, Array],
-    work: Scratch,
-    lanes: Array,
-    costs: Array,
+    work: MoveScratch,
+    offer: tuple[Array, Array, Array],
 ) -> float:
-    (ranked, rank, energy), (start, partner, best) = lists, settings
-    js, qs, none, listed = lanes[0], lanes[1], len(start) - 1, ranked.shape[1]
+    """Follow `plan`, and return the least cost met. `settings` are the start, present and best."""
+    ((_, ranked, rank, energy), beams, state), (start, partner, best) = tables, settings
+    js, qs, costs = offer[0][:LANES], offer[1], offer[2]
+    none, listed = len(start) - 1, ranked.shape[1]
     for w in range(len(js)):
         js[w] = qs[w] = none
-    score_moves(drop, goal, none, none, js, qs, work, costs)
+    score_moves(beams, state, criterion, (none, js, none, qs), work, costs)
     open_cost, initial = costs[0], 0
     for i in range(none):
         if i < start[i] < none:
-            apply_move(drop, i, start[i], none, none)
+            apply_move(beams, state, work.rows, none, i, start[i], none, none)
             initial += 1
-    score_moves(drop, goal, none, none, js, qs, work, costs)
+    score_moves(beams, state, criterion, (none, js, none, qs), work, costs)
     connections = kept = initial
     best_cost = costs[0] + CONNECTION_PRICE * connections
     move, move_cost, move_score = (none, none), 0.0, np.inf
 
     for step in range(len(plan.slot)):
-        i = _active_port(partner, plan.slot[step])
+        i, js = _active_port(partner, plan.slot[step]), offer[0][: plan.width[step]]
         p = partner[i]
         if i != none:
             side = int(energy[0, i] * energy[1, p] >= energy[0, p] * energy[1, i])
@@ -105,7 +135,7 @@ def _walk(
             js[w] = p if j == i else j
         for w in range(len(js)):
             qs[w] = partner[js[w]]
-        score_moves(drop, goal, i, p, js, qs, work, costs)
+        score_moves(beams, state, criterion, (i, js, p, qs), work, costs)
 
         heat = plan.heat[step] * max(open_cost - best_cost, 0.0)
         for w in range(len(js) if i != none else 0):
@@ -117,7 +147,7 @@ def _walk(
                 continue
             added, regained = _tally(start, i, j, p, qs[w]) if w else (0, 0)
             after = connections + added
-            if 2 * after > goal.ceiling or max(after, initial) - kept - regained > goal.changes:
+            if 2 * after > limits.ceiling or max(after, initial) - kept - regained > limits.changes:
                 continue
             score += CONNECTION_PRICE * after
             if score < move_score:
@@ -130,7 +160,7 @@ def _walk(
         if j != p:
             added, regained = _tally(start, i, j, p, q)
             connections, kept = connections + added, kept + regained
-            apply_move(drop, i, j, p, q)
+            apply_move(beams, state, work.rows, none, i, j, p, q)
             partner[i], partner[j], partner[p], partner[q] = j, i, q, p
             partner[none] = none
             if move_cost < best_cost - MOVE_PRICE:

@@ -1,6 +1,6 @@
 """The steps of a search. They depend on the settings only, so all drops take them together.
 
-A step picks one port, the pivot, and scores `WIDTH` new partners for it. A round is one or more
+A step picks one port, the pivot, and scores some new partners for it. A round is one or more
 steps, and ends by making the best move that it saw.
 """
 
@@ -10,16 +10,50 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-WIDTH = 32
-# In bit/s/Hz. They keep rounding errors from making or moving connections that do nothing.
-CONNECTION_PRICE = 1e-9
-MOVE_PRICE = 1e-10
+MAX_WIDTH = 32
+# In units of the loss. They keep rounding errors from making or moving connections that do nothing.
+CONNECTION_PRICE = 2e-10
+MOVE_PRICE = 2e-11
 
-GUMBEL = np.random.default_rng(0).gumbel(size=4096 + WIDTH)
+GUMBEL = np.random.default_rng(0).gumbel(size=4096 + MAX_WIDTH)
 
-SWEEPS = 12  # annealed visits to each active port, at effort 1
-SPARE_PORTS = 20  # listed beyond the ceiling
-GROWTH_PIVOTS = 8  # open ports tried for each connection added
+STRONG_PORTS = 24  # annealed from the first sweep on; weaker ones join as it cools
+GROWN_CONNECTIONS = 20  # the sweeps add any others
+
+
+class Limits(NamedTuple):
+    """Which settings a search may return."""
+
+    ceiling: int  # most ports in use; even
+    changes: int  # most connections made, and most broken, since the start
+
+
+class Annealing(NamedTuple):
+    """How a search spends its steps."""
+
+    width: int  # moves scored in a step; a multiple of 8
+    reach: int  # candidates begin up to this many ranks above the present partner
+    spare_ports: int  # listed on each side beyond the ceiling
+    growth_pivots: int  # open ports tried for each connection added
+    sweeps: int  # annealed visits to each active port, at effort 1
+    hottest: float
+    greedy_sweeps: int  # at the end
+    # The share of the effort with which a current setting is annealed. With None it is only
+    # polished, and competes with a search from open ports.
+    warm_effort: float | None
+
+
+NARROW = Annealing(16, 24, 10, 4, 18, 0.025, 1, 0.5)
+WIDE = Annealing(32, 32, 20, 8, 12, 0.02, 2, None)
+
+
+def choose_annealing(multi_cell: bool, users: int, ceiling: int) -> Annealing:
+    """Narrow steps suffice where a precoder separates the users, and each has two connections.
+
+    The strongest beams then win. A surface that must separate users by itself, choose among them,
+    or add all its beams in phase for one of them, needs a wider choice.
+    """
+    return NARROW if not multi_cell and 1 < users <= ceiling // 4 else WIDE
 
 
 class Plan(NamedTuple):
@@ -29,24 +63,54 @@ class Plan(NamedTuple):
     side: NDArray[np.int64]  # if there are too few, it is an open port of this side,
     skip: NDArray[np.int64]  # after skipping this many stronger open ones
     shift: NDArray[np.int64]  # where the candidates begin, from the present partner's rank
+    width: NDArray[np.int64]  # moves on offer, staying put and disconnecting included
     noise: NDArray[np.int64]  # where this step's draws begin in GUMBEL
     heat: NDArray[np.float64]  # temperature, as a share of what the surface has gained so far
     prune: NDArray[np.bool_]  # only a disconnection is on offer
     ends_round: NDArray[np.bool_]
 
 
-def listed_ports(ports: int, ceiling: int) -> int:
+class Attempt(NamedTuple):
+    """A plan to follow from the current setting, or else from an open surface."""
+
+    plan: Plan
+    limits: Limits
+    from_current: bool
+
+
+def listed_ports(ports: int, ceiling: int, style: Annealing) -> int:
     """How many of each side's strongest ports may be connected."""
-    return min(ports, ceiling + SPARE_PORTS)
+    return min(ports, ceiling + style.spare_ports)
 
 
-def pool_size(ports: int, ceiling: int) -> int:
+def pool_size(ports: int, ceiling: int, listed: int) -> int:
     """Room for both sides' lists and for the ports of a warm start."""
-    return min(ports, 2 * listed_ports(ports, ceiling) + ceiling)
+    return min(ports, 2 * listed + ceiling)
+
+
+@lru_cache(maxsize=64)
+def attempts(limits: Limits, style: Annealing, effort: float, warm: bool) -> tuple[Attempt, ...]:
+    """Return the attempts for a drop, which is `warm` if it has connections. The best one wins."""
+    ceiling, changes = limits
+    if warm and changes < ceiling // 2:
+        return tuple(Attempt(plan, limits, True) for plan in _capped(ceiling, effort, changes))
+    free = Limits(ceiling, ceiling)
+    if warm and style.warm_effort is not None:
+        return (Attempt(_cycles(style, ceiling, effort * style.warm_effort), free, True),)
+    growth = _grow(style, ceiling, min(ceiling // 2, GROWN_CONNECTIONS))
+    cold = Attempt(_join(growth, _cycles(style, ceiling, effort)), free, False)
+    if not warm:
+        return (cold,)
+    sweeps = max(2, round(4 * effort**0.5))
+    return Attempt(_sweep(style, np.full(sweeps, ceiling), np.zeros(sweeps)), free, True), cold
 
 
 def _steps(
-    slot: NDArray[np.int64], heat: NDArray[np.float64], round_length: int = 1, seed: int = 0
+    style: Annealing,
+    slot: NDArray[np.int64],
+    heat: NDArray[np.float64],
+    round_length: int = 1,
+    seed: int = 0,
 ) -> Plan:
     count = len(slot)
     draws = np.random.default_rng(seed)
@@ -54,8 +118,9 @@ def _steps(
         slot=slot,
         side=draws.integers(2, size=count),
         skip=draws.geometric(0.25, size=count) - 1,
-        shift=draws.integers(-WIDTH, 0, size=count),
-        noise=draws.integers(len(GUMBEL) - WIDTH, size=count),
+        shift=draws.integers(-style.reach, 0, size=count),
+        width=np.full(count, style.width),
+        noise=draws.integers(len(GUMBEL) - MAX_WIDTH, size=count),
         heat=heat,
         prune=np.zeros(count, dtype=bool),
         ends_round=np.arange(1, count + 1) % round_length == 0,
@@ -66,55 +131,57 @@ def _join(*plans: Plan) -> Plan:
     return Plan._make(np.concatenate(column) for column in zip(*plans, strict=True))
 
 
-def _grow(ceiling: int, connections: int) -> Plan:
+def _grow(style: Annealing, ceiling: int, connections: int) -> Plan:
     """Add connections one by one, each the best for the strongest open ports of each side."""
-    step = np.arange(GROWTH_PIVOTS * connections)
-    plan = _steps(np.full(len(step), ceiling), np.zeros(len(step)), round_length=GROWTH_PIVOTS)
-    skip = step % GROWTH_PIVOTS // 2
-    return plan._replace(side=step % 2, skip=skip, shift=np.full(len(step), -WIDTH // 4))
+    pivots = style.growth_pivots
+    step = np.arange(pivots * connections)
+    plan = _steps(style, np.full(len(step), ceiling), np.zeros(len(step)), round_length=pivots)
+    return plan._replace(side=step % 2, skip=step % pivots // 2, shift=-plan.width // 4)
 
 
-def _sweep(ceiling: int, heats: NDArray[np.float64], seed: int = 0) -> Plan:
-    """Visit every active port once at each temperature."""
-    slots = np.tile(np.arange(ceiling), (len(heats), 1))
-    order = np.random.default_rng([seed, 1]).permuted(slots, axis=1)
-    return _steps(order.ravel(), np.repeat(heats, ceiling), seed=seed)
+def _sweep(
+    style: Annealing, counts: NDArray[np.int64], heats: NDArray[np.float64], seed: int = 0
+) -> Plan:
+    """At each of `heats`, visit the strongest `counts` active ports once."""
+    draws = np.random.default_rng([seed, 1])
+    order = np.concatenate([draws.permutation(count) for count in counts])
+    plan = _steps(style, order, np.repeat(heats, counts), seed=seed)
+    # With many ports in play, candidates come from anywhere among them.
+    spread = np.repeat(np.maximum(counts - STRONG_PORTS, 0), counts)
+    return plan._replace(shift=plan.shift + draws.integers(-spread, spread + 1))
 
 
-def _anneal(ceiling: int, sweeps: int, hottest: float, seed: int = 0) -> Plan:
-    """Cool until even the weakest connection is frozen, which is later for more of them."""
+def _anneal(style: Annealing, ceiling: int, visits: float, hottest: float, seed: int = 0) -> Plan:
+    """Cool until even the weakest connection is frozen, in `visits` steps for each port.
+
+    A weak connection is random while the strong ones are still settling, so it is visited later.
+    """
+    first = min(ceiling, STRONG_PORTS)
+    sweeps = round(visits * ceiling / np.geomspace(first, ceiling).mean())
+    counts = np.geomspace(ceiling, first, sweeps)[::-1].round().astype(np.int64)
     heats = np.geomspace(hottest, min(0.6 / ceiling**2, hottest), sweeps)
-    return _sweep(ceiling, np.append(heats, [0.0, 0.0]), seed)
+    greedy = (0, style.greedy_sweeps)
+    return _sweep(
+        style, np.pad(counts, greedy, constant_values=ceiling), np.pad(heats, greedy), seed
+    )
 
 
-def _survey(ceiling: int, rounds: int) -> Plan:
-    """Make only the best move of each sweep."""
-    slots = np.tile(np.arange(ceiling), rounds)
-    return _steps(slots, np.zeros(len(slots)), round_length=ceiling)
-
-
-@lru_cache(maxsize=64)
-def cold_plan(ceiling: int, effort: float) -> Plan:
-    """Grow a setting from nothing, then anneal it. High effort reheats, at times to melting."""
+def _cycles(style: Annealing, ceiling: int, effort: float) -> Plan:
+    """Anneal once or, at high effort, several times. Some of those reheat to melting."""
     cycles = max(1, round(effort**0.5))
     # With few connections, each is a larger share of the gain and a sweep is short.
     fewness = max(1, 20 / ceiling)
-    sweeps, hottest = round(SWEEPS * fewness * effort / cycles), 0.02 * fewness**0.5
-    runs = [_anneal(ceiling, sweeps, hottest * 3 ** (n % 3), seed=n) for n in range(cycles)]
-    return _join(_grow(ceiling, ceiling // 2), *runs)
+    visits, hottest = style.sweeps * fewness * effort / cycles, style.hottest * fewness**0.5
+    return _join(
+        *(_anneal(style, ceiling, visits, hottest * 3 ** (n % 3), n) for n in range(cycles))
+    )
 
 
-@lru_cache(maxsize=64)
-def polish_plan(ceiling: int, effort: float) -> Plan:
-    """Improve a setting, never stepping uphill."""
-    return _sweep(ceiling, np.zeros(max(2, round(4 * effort**0.5))))
-
-
-@lru_cache(maxsize=64)
-def capped_plans(ceiling: int, effort: float, changes: int) -> tuple[Plan, Plan]:
+def _capped(ceiling: int, effort: float, changes: int) -> tuple[Plan, Plan]:
     """Two ways to spend few changes well: the best moves first, or the worst connections first."""
-    rounds = min(changes, ceiling // 2)
-    finish = _anneal(ceiling, round(8 * effort), 0.003)
-    survey = _survey(ceiling, rounds)
+    style, rounds = WIDE, min(changes, ceiling // 2)  # Few changes deserve wide steps.
+    finish = _anneal(style, ceiling, 8 * effort, 0.003)
+    slots = np.tile(np.arange(ceiling), rounds)
+    survey = _steps(style, slots, np.zeros(len(slots)), round_length=ceiling)
     prune = survey._replace(prune=np.ones_like(survey.prune))
-    return _join(survey, finish), _join(prune, _grow(ceiling, rounds), finish)
+    return _join(survey, finish), _join(prune, _grow(style, ceiling, rounds), finish)

@@ -10,7 +10,7 @@ from ..lens import lens
 from ..precision import divide, identity_like, power, widen
 from ..problem import Problem
 from ..sampling import ChannelSamples
-from .plan import listed_ports, pool_size
+from .plan import pool_size
 
 
 class Pool(NamedTuple):
@@ -26,11 +26,11 @@ class Pool(NamedTuple):
     energy: Tensor  # [D, 2, P + 1]
     a: Tensor  # [D, S, P + 1, M]
     b: Tensor  # [D, S or 1, P + 1, M] the first M entries, which only multi-cell needs
-    overlap: Tensor  # [D, S or 1, P + 1, P + 1] b_i^T conj(b_j)
+    beam_gram: Tensor  # [D, S or 1, P + 1, P + 1] b_i^T conj(b_j)
     # With every port open:
-    echo: Tensor  # [D, S, P + 1, M] H conj(b_i)
+    correlation: Tensor  # [D, S, P + 1, M] H conj(b_i)
     gram: Tensor  # [D, S, M, M] I + H H^H
-    own: Tensor  # [D, S, M] the diagonal of H, which only multi-cell needs
+    diagonal: Tensor  # [D, S, M] the diagonal of H, which only multi-cell needs
 
     def inward(self, partner: Tensor, ceiling: int) -> Tensor:
         """Turn `partner` [D, K] into pool indices [D, P + 1], dropping what exceeds `ceiling`."""
@@ -50,27 +50,35 @@ class Pool(NamedTuple):
         return partner.scatter_(1, self.ports, names.gather(1, inside[:, :-1]))
 
 
-def gather_pool(
-    problem: Problem, samples: ChannelSamples, ceiling: int, keep: Tensor | None
-) -> Pool:
-    """Pool the strongest ports of `samples`, and those marked in `keep` [D, K]."""
-    ports, users = samples.H_su.shape[-2:]
-    # The MMSE precoder's errors follow from I + H H^H / M.
-    scale = problem.noise_scale / (1 if problem.multi_cell else math.sqrt(users))
-    a = lens(widen(samples.H_su).conj(), problem.layout)
-    b = lens(widen(samples.H_bs), problem.layout)
-    direct = widen(samples.H_bu).mH * scale
+class BeamLinks(NamedTuple):
+    """The links behind the lens: H = scale a^T Y b + direct. S is 1 for a link that is known."""
 
+    a: Tensor  # [D, S, K, M] U conj(H_su)
+    b: Tensor  # [D, S, K, N] U H_bs
+    direct: Tensor  # [D, S, M, N] in double precision
+    scale: float
+
+
+def beam_links(problem: Problem, samples: ChannelSamples) -> BeamLinks:
+    """Scale the links so that I + H H^H is the Gram matrix that the loss depends on."""
+    users = samples.H_su.shape[-1]
+    scale = problem.noise_scale / (1 if problem.multi_cell else math.sqrt(users))
+    a, b = lens(samples.H_su.conj(), problem.layout), lens(samples.H_bs, problem.layout)
+    return BeamLinks(a, b, widen(samples.H_bu).mH * scale, scale)
+
+
+def gather_pool(links: BeamLinks, ceiling: int, listed: int, keep: Tensor) -> Pool:
+    """Pool the strongest ports, and those marked in `keep` [D, K]."""
+    a, b, direct, scale = widen(links.a), widen(links.b), links.direct, links.scale
+    ports, users = a.shape[-2:]
     energy = torch.stack([_share(a), _share(b)], dim=1)
-    listed = listed_ports(ports, ceiling)
     strongest = energy.argsort(dim=-1, descending=True, stable=True)
     rank = strongest.argsort(dim=-1)
-    # Kept ports queue behind the listed ones, so a cold search is the same with and without them.
-    queue = rank.amin(1).clamp(max=listed + 1)
-    if keep is not None:
-        queue = torch.where(keep, queue.clamp(max=listed), queue)
+    # Ports enter the pool by their better rank. Kept ports that are on neither list come next.
+    better = rank.amin(1)
+    queue = torch.where(better < listed, better, listed + ~keep)
     order = queue.argsort(dim=-1, stable=True)
-    chosen = order[:, : pool_size(ports, ceiling)]
+    chosen = order[:, : pool_size(ports, ceiling, listed)]
 
     def rows(x: Tensor) -> Tensor:
         index = chosen[:, None, :, None].expand(-1, x.shape[1], -1, x.shape[3])
@@ -93,10 +101,10 @@ def gather_pool(
         energy=columns(energy),
         a=each_sample(a),
         b=b[..., :users].contiguous(),
-        overlap=b @ b.mH,
-        echo=each_sample(b.conj() @ direct.mT),
+        beam_gram=b @ b.mH,
+        correlation=each_sample(b.conj() @ direct.mT),
         gram=each_sample(gram + identity_like(gram)),
-        own=each_sample(direct.diagonal(dim1=-2, dim2=-1)),
+        diagonal=each_sample(direct.diagonal(dim1=-2, dim2=-1)),
     )
 
 

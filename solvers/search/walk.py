@@ -3,40 +3,64 @@
 import torch
 from torch import Tensor
 
-from .goal import Goal
+from ..criterion import Criterion
 from .moves import Move, apply_move, score_moves
-from .plan import CONNECTION_PRICE, GUMBEL, MOVE_PRICE, WIDTH, Plan
-from .pool import Pool
+from .plan import (
+    CONNECTION_PRICE,
+    GUMBEL,
+    MOVE_PRICE,
+    Limits,
+    Plan,
+    attempts,
+    choose_annealing,
+    listed_ports,
+)
+from .pool import BeamLinks, Pool, gather_pool
+
+
+def search_drops(
+    links: BeamLinks, criterion: Criterion, limits: Limits, effort: float, start: Tensor
+) -> Tensor:
+    """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
+    style = choose_annealing(criterion.multi_cell, links.a.shape[-1], limits.ceiling)
+    listed = listed_ports(start.shape[1], limits.ceiling, style)
+    pool = gather_pool(links, limits.ceiling, listed, start >= 0)
+    current = pool.inward(start, limits.ceiling)
+    best, is_warm = current.clone(), (start >= 0).any(1)
+    for warm in set(is_warm.tolist()):
+        drops = is_warm == warm
+        part, first = Pool._make(table[drops] for table in pool), current[drops]
+        found, least = first, part.energy.new_full((len(first),), torch.inf)
+        for plan, binding, from_current in attempts(limits, style, effort, warm):
+            origin = first if from_current else torch.full_like(first, first.shape[1] - 1)
+            setting, cost = walk(part, criterion, binding, plan, origin)
+            better = cost < least - MOVE_PRICE
+            found, least = setting.where(better[:, None], found), cost.where(better, least)
+        best[drops] = found
+    return pool.outward(best, start.shape[1])
 
 
 def walk(
-    pool: Pool, goal: Goal, plan: Plan, start: Tensor, wanted: Tensor
+    pool: Pool, criterion: Criterion, limits: Limits, plan: Plan, start: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """From `start` [D, P + 1], return the best setting met and its cost, for the `wanted` drops.
+    """From `start` [D, P + 1], return the best setting met and its cost.
 
     Each round makes the move of least cost less Gumbel noise, which draws it from the Boltzmann
     distribution over the moves on offer. Staying put is one of them.
     """
-    best, cost = start.clone(), pool.energy.new_full(wanted.shape, torch.inf)
-    part = Pool._make(table[wanted] for table in pool)
-    best[wanted], cost[wanted] = _walk(part, goal, plan, start[wanted])
-    return best, cost
-
-
-def _walk(pool: Pool, goal: Goal, plan: Plan, start: Tensor) -> tuple[Tensor, Tensor]:
     none = start.shape[1] - 1
     nobody = torch.full_like(start[:, :1], none)
     stay = (nobody, nobody, nobody, nobody)
-    open_cost = score_moves(pool, goal, stay)
+    open_cost = score_moves(pool, criterion, stay)
     leads = (start > torch.arange(none + 1, device=start.device)) & (start < none)
     initial = leads.sum(1, keepdim=True)
     for number in range(int(initial.max())):
         i = _nth(leads, number)
-        pool = apply_move(pool, goal, (i, start.gather(1, i), nobody, nobody))
+        pool = apply_move(pool, criterion, (i, start.gather(1, i), nobody, nobody))
     connections = kept = initial
     partner, best = start.clone(), start
-    best_cost = score_moves(pool, goal, stay) + CONNECTION_PRICE * connections.to(open_cost)
-    gumbel, lane = open_cost.new_tensor(GUMBEL), torch.arange(WIDTH, device=start.device)
+    best_cost = score_moves(pool, criterion, stay) + CONNECTION_PRICE * connections.to(open_cost)
+    gumbel = open_cost.new_tensor(GUMBEL)
     unbeaten = torch.full_like(open_cost, torch.inf)
     i, j, move_cost, move_score = nobody, nobody, unbeaten, unbeaten
 
@@ -44,11 +68,12 @@ def _walk(pool: Pool, goal: Goal, plan: Plan, start: Tensor) -> tuple[Tensor, Te
         pivot, js, p, qs = offer = _offer(pool, plan, step, partner)
         added, regained = _tally(start, offer)
         after = connections + added
-        costs = score_moves(pool, goal, offer) + CONNECTION_PRICE * after.to(open_cost)
+        costs = score_moves(pool, criterion, offer) + CONNECTION_PRICE * after.to(open_cost)
         heat = float(plan.heat[step]) * (open_cost - best_cost).clamp(min=0)
-        noise = gumbel[int(plan.noise[step]) :][:WIDTH]
-        allowed = (pivot != none) & ((lane == 0) | (js != p)) & (2 * after <= goal.ceiling)
-        allowed &= torch.maximum(after, initial) - kept - regained <= goal.changes
+        lane = torch.arange(js.shape[1], device=start.device)
+        noise = gumbel[int(plan.noise[step]) :][: len(lane)]
+        allowed = (pivot != none) & ((lane == 0) | (js != p)) & (2 * after <= limits.ceiling)
+        allowed &= torch.maximum(after, initial) - kept - regained <= limits.changes
         if plan.prune[step]:
             allowed &= lane == 1
         scores = costs + MOVE_PRICE * (lane > 0).to(costs) - heat * noise
@@ -66,7 +91,7 @@ def _walk(pool: Pool, goal: Goal, plan: Plan, start: Tensor) -> tuple[Tensor, Te
         move = i, j, p, qs = i, j, partner.gather(1, i), partner.gather(1, j)
         added, regained = _tally(start, move)
         connections, kept = connections + added, kept + regained
-        pool = apply_move(pool, goal, move)
+        pool = apply_move(pool, criterion, move)
         for port, other in ((i, j), (j, i), (p, qs), (qs, p), (nobody, nobody)):
             partner.scatter_(1, port, other)
         record = moves & (move_cost < best_cost - MOVE_PRICE)
@@ -104,8 +129,9 @@ def _offer(pool: Pool, plan: Plan, step: int, partner: Tensor) -> Move:
     ranked = torch.where(side, pool.ranked[:, 1], pool.ranked[:, 0])
     near = torch.where(is_active, p, _open_port(ranked, partner, 0))
     centre = torch.where(side, pool.rank[:, 1].gather(1, near), pool.rank[:, 0].gather(1, near))
-    first = (centre + int(plan.shift[step])).clamp(max=listed - (WIDTH - 2)).clamp(min=0)
-    places = first + torch.arange(WIDTH - 2, device=partner.device)
+    run = int(plan.width[step]) - 2
+    first = (centre + int(plan.shift[step])).clamp(max=listed - run).clamp(min=0)
+    places = first + torch.arange(run, device=partner.device)
     js = ranked.gather(1, places.clamp(max=listed - 1))
     js = torch.where((places < listed) & (js != i), js, p)
     js = torch.cat([p, torch.full_like(p, none), js], dim=1)

@@ -9,20 +9,22 @@ class Oracle:
     """The paper's formulas in dense NumPy, one drop at a time, with transmit power 1."""
 
     @staticmethod
-    def lens(ports):
-        side = round(ports**0.5)
-        dft = np.exp(-2j * np.pi * np.outer(range(side), range(side)) / side) / side**0.5
-        return np.kron(dft, dft)
+    def lens(ports, shape=None):
+        sides = shape or 2 * [round(ports**0.5)]
+        return np.kron(
+            *(np.exp(-2j * np.pi * np.outer(range(n), range(n)) / n) / n**0.5 for n in sides)
+        )
 
     @staticmethod
     def matrix(partner):
         return (np.asarray(partner)[:, None] == np.arange(len(partner))).astype(float)
 
     @classmethod
-    def scattering(cls, surface, setting):
+    def scattering(cls, surface, setting, shape=None):
         setting = np.asarray(setting)
         if surface == "redris":
-            return cls.lens(len(setting)) @ cls.matrix(setting) @ cls.lens(len(setting))
+            U = cls.lens(len(setting), shape)
+            return U @ cls.matrix(setting) @ U
         if surface == "reflective":
             return np.diag(np.exp(1j * setting.astype(float)))
         return setting if surface == "bd_ris" else np.zeros((len(setting), len(setting)))
@@ -39,7 +41,7 @@ class Oracle:
     @classmethod
     def channel(cls, problem, drop, surface, setting):
         A, B, direct = cls.links(problem, drop)
-        return A @ cls.scattering(surface, setting) @ B + direct
+        return A @ cls.scattering(surface, setting, problem.surface_shape) @ B + direct
 
     @staticmethod
     def transceiver(H, multi_cell=False):
@@ -88,8 +90,8 @@ def oracle():
 def draw_problem():
     """Few-path channels with gains like those of the paper's Table I."""
 
-    def steering(rng, drops, size, paths):
-        side = round(size**0.5)
+    def steering(rng, drops, size, paths, shape):
+        side = shape[1] if shape else round(size**0.5)
         rows, columns = np.divmod(np.arange(size), side)
         u, v = rng.uniform(-np.pi, np.pi, (2, drops, 1, paths))
         return np.exp(1j * (rows[:, None] * u + columns[:, None] * v))
@@ -104,7 +106,8 @@ def draw_problem():
             return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5
 
         def link(gain, columns, count):
-            return gain * steering(rng, drops, ports, count) @ normal(drops, count, columns)
+            waves = steering(rng, drops, ports, count, options.get("surface_shape"))
+            return gain * waves @ normal(drops, count, columns)
 
         H_bs = link(1e-4, antennas, paths)
         H_su = np.concatenate([link(1e-3, 1, 2) for _ in range(users)], -1)

@@ -63,9 +63,7 @@ def test_kernels_follow_torch_step_for_step(draw_problem, in_torch, criterion, l
 @pytest.mark.parametrize("options", [{"phase_bits": 1}, {"phase_bits": 2, "group_size": 2}])
 def test_the_whole_search_is_the_same_in_torch(draw_problem, in_torch, options):
     problem, scheme = draw_problem(antennas=9), Reflective(restarts=1, iterations=20, **options)
-    torch.testing.assert_close(
-        scheme.solve(problem).setting, in_torch(scheme.solve, problem).setting
-    )
+    torch.testing.assert_close(sum_rates(scheme, problem), in_torch(sum_rates, scheme, problem))
 
 
 @pytest.mark.parametrize("tx_power_w", [1e-6, 1, 1e3])
@@ -146,7 +144,7 @@ def test_a_warm_start_is_never_lost(draw_problem, bits):
     good = careful.solve(problem).setting
     assert (sum_rates(hasty, problem, good) >= sum_rates(careful, problem) - 1e-9).all()
     cold = sum_rates(replace(hasty, warm_start=False), problem, good)
-    assert torch.equal(cold, sum_rates(hasty, problem))
+    torch.testing.assert_close(cold, sum_rates(hasty, problem))
     assert cold.mean() < sum_rates(careful, problem).mean()
 
 

@@ -1,4 +1,4 @@
-"""What holds for each of the paper's schemes and their rivals."""
+"""What holds for every scheme."""
 
 import subprocess
 import sys
@@ -8,21 +8,27 @@ import numpy as np
 import pytest
 import torch
 
+from redris import solvers
 from redris.solvers import (
     BdRis,
     NoSurface,
     RedrisFull,
     RedrisPartial,
     RedrisRandom,
+    RedrisRobust,
     RedrisSearch,
     RedrisTwoPort,
     Reflective,
     ReflectiveVamp,
+    Scheme,
     SettingError,
+    Uncertainty,
 )
 from redris.solvers.problem import select_drops
 
 SCHEMES = [
+    RedrisSearch(effort=0.2),
+    RedrisRobust(effort=0.2, samples=2),
     RedrisFull(iterations=5),
     RedrisPartial(iterations=5, active_ports=6),
     RedrisTwoPort(),
@@ -36,8 +42,29 @@ each_scheme = pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: type
 each_system = pytest.mark.parametrize("multi_cell", [False, True])
 
 
+def test_the_list_holds_every_scheme():
+    public = [getattr(solvers, name) for name in solvers.__all__]
+    schemes = {x for x in public if isinstance(x, type) and Scheme in x.__mro__[1:]}
+    assert {type(scheme) for scheme in SCHEMES} == schemes
+
+
+def drifting(problem):
+    """Exact estimates of users who move, so that the robust schemes draw samples."""
+    drops, _, users = problem.H_su.shape
+    known = Uncertainty(
+        gain=1.0,
+        variance_bs=torch.zeros(drops, 1, 1),
+        variance_su=torch.zeros(drops, 1, users),
+        variance_bu=torch.zeros(drops, 1, users),
+        previous_H_su=1j * problem.H_su,
+        horizon=torch.ones(drops),
+    )
+    return replace(problem, uncertainty=known)
+
+
 def check_solution(oracle, scheme, problem):
     """The setting can be built, the power is met, and the rates are the formulas'."""
+    problem = drifting(problem)
     solution, multi_cell = scheme.solve(problem), problem.multi_cell
     assert solution.precoder.dtype == solution.receive_scaling.dtype == problem.H_bs.dtype
     for drop, setting in enumerate(solution.setting):
@@ -45,7 +72,8 @@ def check_solution(oracle, scheme, problem):
             Y = oracle.matrix(setting)
             assert (Y == Y.T).all()
             assert not Y.trace()
-            assert Y.sum() == (getattr(scheme, "active_ports", None) or len(Y))
+            active = getattr(scheme, "active_ports", None) or len(Y)
+            assert Y.sum() <= active if isinstance(scheme, RedrisSearch) else Y.sum() == active
         H = oracle.channel(problem, drop, scheme.surface, setting)
         sent_w = solution.precoder[drop].abs().square().sum()
         assert sent_w == pytest.approx(problem.tx_power_w * (len(H) if multi_cell else 1), rel=1e-4)
@@ -71,6 +99,38 @@ def test_awkward_channels_in_single_precision(oracle, draw_problem, scheme, mult
     check_solution(oracle, scheme, problem)
 
 
+SHAPES = [(1, 1), (2, 1), (1, 3), (17, 1), (8, 4), (4, 8), (32, 1), (10, 5), (20, 10)]
+
+
+@each_scheme
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_a_surface_of_any_shape_is_served_or_refused_by_name(oracle, draw_problem, scheme, shape):
+    ports = shape[0] * shape[1]
+    pairs_every_port = isinstance(scheme, RedrisFull | RedrisRandom)
+    fewest = {RedrisPartial: 6, RedrisTwoPort: 2}.get(type(scheme), 1)
+    for multi_cell in (False, True):
+        sizes = {"drops": 1, "ports": ports, "surface_shape": shape, "multi_cell": multi_cell}
+        problem = draw_problem(**sizes, dtype=torch.complex64)
+        if ports < fewest or (pairs_every_port and ports % 2):
+            with pytest.raises(SettingError, match=r"^(system\.|active_)ports="):
+                scheme.solve(problem)
+        else:
+            check_solution(oracle, scheme, problem)
+
+
+@pytest.mark.parametrize("shape", [(2, 1), (1, 3), (17, 1), (8, 4), (4, 8)], ids=str)
+def test_the_search_finds_the_best_connection_of_any_shape(oracle, draw_problem, shape):
+    """Solving through the wrong lens would still score correctly, but choose badly."""
+    ports = shape[0] * shape[1]
+    problem = draw_problem(drops=1, ports=ports, users=1, surface_shape=shape)
+    (A, B, direct), U = oracle.links(problem, 0), oracle.lens(ports, shape)
+    links = (A @ U)[0, :, None, None] * (U @ B)
+    gains = (abs(links + links.swapaxes(0, 1) + direct) ** 2).sum(-1)[np.triu_indices(ports, 1)]
+    best = np.log2(1 + max(gains.max(), (abs(direct) ** 2).sum()))
+    scheme = RedrisSearch(active_ports=2, effort=4)
+    assert scheme.rates(problem, scheme.solve(problem), "sinr").item() == pytest.approx(best)
+
+
 @each_scheme
 @each_system
 def test_nothing_in_gives_no_rate(draw_problem, scheme, multi_cell):
@@ -85,20 +145,20 @@ def test_nothing_in_gives_no_rate(draw_problem, scheme, multi_cell):
 @each_scheme
 @each_system
 def test_a_drop_does_not_depend_on_its_batch(draw_problem, scheme, multi_cell):
-    problem = draw_problem(
-        antennas=9, dtype=torch.complex64, seeds=(7, 2**63, 0), multi_cell=multi_cell
-    )
+    problem = drifting(draw_problem(antennas=9, seeds=(7, 2**63, 0), multi_cell=multi_cell))
     problem.H_bu[1] = 0  # a lower rank than its neighbours'
-    together = scheme.solve(problem).setting
+    together = scheme.rates(problem, scheme.solve(problem))
+    # Settings may differ where rounding picks among equally good ones, so rates are compared.
     for drop in range(3):
-        alone = scheme.solve(select_drops(problem, slice(drop, drop + 1))).setting
-        torch.testing.assert_close(alone[0], together[drop])
+        part = select_drops(problem, slice(drop, drop + 1))
+        alone = scheme.rates(part, scheme.solve(part))
+        torch.testing.assert_close(alone[0], together[drop], atol=1e-5, rtol=0)
 
 
 @each_scheme
 def test_the_torch_path_keeps_to_its_inputs_device(draw_problem, in_torch, scheme):
     """A tensor made without naming a device lands on "meta", and fails when it meets the inputs."""
-    problem = draw_problem(drops=2, dtype=torch.complex64)
+    problem = drifting(draw_problem(drops=2, dtype=torch.complex64))
     with torch.device("meta"), torch.inference_mode():
         solution = in_torch(scheme.solve, problem)
     expected = scheme.rates(problem, scheme.solve(problem)).sum(-1)

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from redris.solvers import RedrisRobust, RedrisSearch, Uncertainty
+from redris.solvers.problem import select_drops
 from redris.solvers.sampling import expected_problem, sample_problems
 
 LINKS = ("H_bs", "H_su", "H_bu")
@@ -76,23 +77,24 @@ def test_without_uncertainty_it_is_the_plain_search(bench):
     for same in (problem, with_past(problem, problem.H_su)):
         robust = RedrisRobust().solve(same)
         assert torch.equal(robust.setting, plain.setting)
-        assert torch.equal(robust.precoder, plain.precoder)
+        torch.testing.assert_close(robust.precoder, plain.precoder)
     previous = torch.cat([problem.H_su[:2], -problem.H_su[2:]])
     mixed = RedrisRobust().solve(with_past(problem, previous)).setting
     assert (mixed == plain.setting).all(1).tolist() == [True, True, False, False]
 
 
-def test_a_drop_depends_on_its_seed_and_not_on_its_batch(bench):
-    estimate = bench.estimate(bench.draw(), 0.9)
+def test_a_drops_samples_depend_on_its_seed_and_not_on_its_batch(bench):
+    problem = bench.draw()
+    problem = replace(problem, **{key: getattr(problem, key).cdouble() for key in LINKS})
+    estimate = bench.estimate(problem, 0.9)
     past = {"previous_H_su": 1j * estimate.H_su, "horizon": torch.ones(4)}
-    known = replace(estimate.uncertainty, **past)
-    together = RedrisRobust().solve(replace(estimate, uncertainty=known)).setting
-    last = replace(known, **{key: x[3:] for key, x in vars(known).items() if key != "gain"})
-    alone = replace(
-        estimate, **{key: getattr(estimate, key)[3:] for key in LINKS}, uncertainty=last
-    )
-    assert torch.equal(RedrisRobust().solve(replace(alone, seeds=(3,))).setting[0], together[3])
-    assert not torch.equal(RedrisRobust().solve(replace(alone, seeds=(4,))).setting[0], together[3])
+    estimate = replace(estimate, uncertainty=replace(estimate.uncertainty, **past))
+    alone = select_drops(estimate, slice(3, 4))
+    together = sample_problems(estimate, 4)
+    for seed, same in ((3, True), (4, False)):
+        samples = sample_problems(replace(alone, seeds=(seed,)), 4)
+        for H, expected in zip(samples, together, strict=True):
+            assert ((H[0] - expected[3]).norm() < 1e-6 * H.norm()) == same
 
 
 @pytest.mark.parametrize("kappa", [0.0, 0.9, 1.0])

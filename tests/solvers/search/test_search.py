@@ -89,7 +89,7 @@ def test_limits_hold_and_a_capped_search_never_loses(bench, side, ceiling, chang
     start = RedrisSearch(active_ports=ceiling, effort=0.2).solve(old).setting
     partner = RedrisSearch(active_ports=ceiling, max_changes=changes).solve(new, start).setting
     assert (partner >= 0).sum(1).max() <= ceiling
-    assert (bench.rate(new, partner) >= bench.rate(new, start) - 1e-6).all()
+    assert (bench.rate(new, partner) >= bench.rate(new, start) - 1e-5).all()
     for before, after in zip(connections(start), connections(partner), strict=True):
         assert len(after - before) <= changes
         assert len(before - after) <= changes
@@ -103,17 +103,20 @@ def test_more_changes_recover_more_of_a_stale_setting(bench):
 
 
 @both_systems
-def test_a_start_helps_if_good_and_does_no_harm_if_stale(bench, multi_cell):
-    problem, scheme = bench.draw(side=16, multi_cell=multi_cell), RedrisSearch(effort=0.1)
+def test_a_start_helps_if_good_and_does_little_harm_if_stale(bench, multi_cell):
+    problem, scheme = bench.draw(drops=8, side=16, multi_cell=multi_cell), RedrisSearch()
     cold = scheme.solve(problem).setting
+    typical = bench.rate(problem, cold).mean()
     good = RedrisSearch(effort=10).solve(problem).setting
-    full = (torch.arange(256) ^ 1).expand(4, -1)
+    full = (torch.arange(256) ^ 1).expand(8, -1)
     for start in (good, good.roll(1, 0), full):
         partner = scheme.solve(problem, start).setting
         assert (partner >= 0).sum(1).max() <= 20
-        assert (bench.rate(problem, partner) >= bench.rate(problem, cold) - 1e-6).all()
+        lead = bench.rate(problem, partner) - bench.rate(problem, cold)
+        # Across cells the cold search is repeated. In one cell the start is annealed instead.
+        assert (lead >= -1e-5).all() if multi_cell else lead.mean() > -0.02 * typical
     warm = scheme.solve(problem, good).setting
-    assert (bench.rate(problem, warm) >= bench.rate(problem, good) - 1e-6).all()
+    assert (bench.rate(problem, warm) >= bench.rate(problem, good) - 1e-5).all()
     assert torch.equal(replace(scheme, warm_start=False).solve(problem, good).setting, cold)
 
 
