@@ -7,7 +7,7 @@ import numpy as np
 from ..criterion import NOISE_FLOOR
 from ..kernels.criterion import KernelCriterion
 from ..kernels.lanes import LANES, at_least, broadcast, gather, lanes_array, log, read, write
-from .cpu_pool import Array, Beams, Products, inlined, internal
+from .cpu_pool import Array, BeamTables, Products, inlined, internal
 
 
 class MoveScratch(NamedTuple):
@@ -28,7 +28,7 @@ def make_scratch(users: int, room: int) -> MoveScratch:
 
 # In these two, j and q are single ports or a port for each lane.
 @inlined
-def _overlaps(beams: Beams, state: Products, s: int, i: int, j: Any, p: int, q: Any) -> Any:
+def _overlaps(beams: BeamTables, state: Products, s: int, i: int, j: Any, p: int, q: Any) -> Any:
     """Half of |v1|^2, |v2|^2 and v1^T conj(v2), for v1 = b_j - b_p and v2 = b_i - b_q."""
     T, half = beams.beam_gram, beams.half_norm
     g11 = gather(half, (s,), j) + gather(half, (s,), p) - gather(T, (s, p), j).real
@@ -50,7 +50,7 @@ def _terms(
 
 @internal
 def apply_move(
-    beams: Beams, state: Products, rows: Array, none: int, i: int, j: int, p: int, q: int
+    beams: BeamTables, state: Products, rows: Array, none: int, i: int, j: int, p: int, q: int
 ) -> None:
     """Connect i to j, and their old partners p and q to each other."""
     samples, users, _ = beams.a.shape
@@ -149,7 +149,7 @@ def _loss(criterion: KernelCriterion, powers: Array) -> Any:
 
 @internal
 def score_moves(
-    beams: Beams,
+    beams: BeamTables,
     state: Products,
     criterion: KernelCriterion,
     moves: tuple[int, Array, int, Array],

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..kernels.compiling import compiler
 from ..kernels.lanes import LANES, broadcast, gather, lanes_array, read, write
+from .plan import Start, classify_start
 
 Array = NDArray[Any]
 
@@ -18,7 +19,7 @@ internal = compiler(**OPTIONS, no_cpython_wrapper=True)
 inlined = compiler(**OPTIONS, forceinline=True, no_cpython_wrapper=True)
 
 
-class Ranking(NamedTuple):
+class PortRanking(NamedTuple):
     """The ports in one drop's pool. The fields are those of `Pool`, without the drop axis."""
 
     ports: Array
@@ -27,7 +28,7 @@ class Ranking(NamedTuple):
     energy: Array
 
 
-class Beams(NamedTuple):
+class BeamTables(NamedTuple):
     """The tables of `Pool` that no move changes."""
 
     a: Array  # [S, M, P + 1]
@@ -59,8 +60,8 @@ class DropPool:
             return np.zeros(shape, complex)
 
         lists = np.zeros((2, listed), np.int64), np.zeros((2, room), np.int64)
-        self.ranking = Ranking(np.zeros(room, np.int64), *lists, np.zeros((2, room)))
-        self.beams = Beams(
+        self.ranking = PortRanking(np.zeros(room, np.int64), *lists, np.zeros((2, room)))
+        self.beams = BeamTables(
             table(samples, users, room),
             table(shared, antennas, room),
             table(shared, room, room),
@@ -77,18 +78,20 @@ class DropPool:
         self._packed = lanes_array(antennas, is_complex=True)
         self._scratch = self._packed, lanes_array(2, is_complex=False), np.arange(room)
 
-    def fill(self, drop: int, scale: float, start: Array, ceiling: int) -> Array:
-        """Pool the ports of `drop`, and return `start` [K] in pool indices [P + 1]."""
+    def fill(self, drop: int, scale: float, start: Array, ceiling: int) -> tuple[Array, Start]:
+        """Pool the ports of `drop`. Return `start` [K] in pool indices [P + 1], and its kind."""
         a, b, direct = (link[drop] for link in self._links)
         for beams, energy in zip((a, b), self._energy, strict=True):
             _share_energy(beams.view(beams.real.dtype), self._totals, energy)
         inside = np.empty(len(self.ranking.ports), np.int64)
-        size = _choose_ports(self._energy, start, ceiling, self.ranking, self._place, inside)
+        size, *counts = _choose_ports(
+            self._energy, start, ceiling, self.ranking, self._place, inside
+        )
         ports = self.ranking.ports[:size]
         _copy_rows(a, ports, scale, self.beams.a)
         _copy_rows(b, ports, 1.0, self.beams.b)
         _multiply(direct, size, self.beams, self.products, self._scratch)
-        return inside[: size + 1]
+        return inside[: size + 1], classify_start(*counts)
 
 
 @compiler(**OPTIONS | {"fastmath": {"contract", "nsz", "reassoc"}})
@@ -114,9 +117,12 @@ def _share_energy(parts: Array, totals: Array, energy: Array) -> None:
 
 @compiled
 def _choose_ports(
-    energy: Array, start: Array, ceiling: int, ranking: Ranking, place: Array, inside: Array
-) -> int:
-    """Fill `ranking`, and `inside` with `start` in pool indices. Return the pool's size."""
+    energy: Array, start: Array, ceiling: int, ranking: PortRanking, place: Array, inside: Array
+) -> tuple[int, int, int]:
+    """Fill `ranking`, and `inside` with `start` in pool indices.
+
+    Return the pool's size, the active ports of `start`, and how many are kept and on a list.
+    """
     ranked, listed, size = ranking.ranked, ranking.ranked.shape[1], 0
     for side in range(2):
         for port in range(len(start)):  # An insertion sort that keeps only the strongest.
@@ -127,9 +133,11 @@ def _choose_ports(
                 k -= 1
             if k < listed:
                 ranked[side, k] = port
+    active = 0
     for port in range(len(start)):
         place[port] = -1
-    room = min(len(start), 2 * listed + ceiling)
+        active += start[port] >= 0
+    room, on_lists = min(len(start), 2 * listed + ceiling), 0
     for turn in range(2 * listed + len(start)):
         port = turn - 2 * listed
         if port < 0:
@@ -140,6 +148,7 @@ def _choose_ports(
         if place[port] < 0 and size < room:
             place[port], ranking.ports[size] = size, port
             size += 1
+            on_lists += turn < 2 * listed
     for side in range(2):
         for k in range(size + 1):
             ranking.rank[side, k] = 0
@@ -149,13 +158,14 @@ def _choose_ports(
             ranking.rank[side, ranked[side, k]] = k
     for k in range(size + 1):
         inside[k] = size
-    connected = 0
+    connected = still_listed = 0
     for k in range(size):
         partner = start[ranking.ports[k]]
         if partner >= 0 and place[partner] > k and connected < ceiling:
             inside[k], inside[place[partner]] = place[partner], k
             connected += 2
-    return size
+            still_listed += int(k < on_lists) + int(place[partner] < on_lists)
+    return size, active, still_listed
 
 
 @compiled
@@ -172,7 +182,11 @@ def _copy_rows(beams: Array, ports: Array, scale: float, table: Array) -> None:
 
 @compiled
 def _multiply(
-    direct: Array, size: int, beams: Beams, products: Products, scratch: tuple[Array, Array, Array]
+    direct: Array,
+    size: int,
+    beams: BeamTables,
+    products: Products,
+    scratch: tuple[Array, Array, Array],
 ) -> None:
     """Fill in the inner products of the beams and of the direct link."""
     (packed, parts, counting), (_, users, antennas) = scratch, direct.shape

@@ -8,7 +8,7 @@ from ..criterion import Criterion
 from ..kernels.criterion import KernelCriterion, for_kernels
 from ..kernels.lanes import LANES
 from .cpu_costs import MoveScratch, apply_move, make_scratch, score_moves
-from .cpu_pool import Array, Beams, DropPool, Products, Ranking, compiled, inlined
+from .cpu_pool import Array, BeamTables, DropPool, PortRanking, Products, compiled, inlined
 from .plan import (
     CONNECTION_PRICE,
     GUMBEL,
@@ -36,9 +36,10 @@ def search_drops(
     loss, work = for_kernels(criterion, users), make_scratch(users, len(pool.ranking.ports))
     offer = np.empty(MAX_WIDTH, np.int64), np.empty(MAX_WIDTH, np.int64), np.empty(MAX_WIDTH)
     found, starts = np.full(start.shape, -1, np.int64), start.contiguous().numpy()
-    for drop, warm in enumerate((starts.max(1) >= 0).tolist()):
-        best = current = pool.fill(drop, links.scale, starts[drop], ceiling)
-        least, (*earlier, last) = np.inf, attempts(limits, style, effort, warm)
+    for drop, setting in enumerate(starts):
+        current, kind = pool.fill(drop, links.scale, setting, ceiling)
+        best = current
+        least, (*earlier, last) = np.inf, attempts(limits, style, effort, kind)
         # A walk changes the products, so all but the last take a copy.
         states = [
             *(Products._make(x.copy() for x in pool.products) for _ in earlier),
@@ -92,7 +93,7 @@ def _tally(start: Array, i: int, j: int, p: int, q: int) -> tuple[int, int]:
 
 @compiled
 def _walk(
-    tables: tuple[Ranking, Beams, Products],
+    tables: tuple[PortRanking, BeamTables, Products],
     criterion: KernelCriterion,
     limits: Limits,
     plan: Plan,

@@ -5,7 +5,7 @@ steps, and ends by making the best move that it saw.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ GUMBEL = np.random.default_rng(0).gumbel(size=4096 + MAX_WIDTH)
 
 STRONG_PORTS = 24  # annealed from the first sweep on; weaker ones join as it cools
 GROWN_CONNECTIONS = 20  # the sweeps add any others
+RECENT_SHARE = 0.8  # of a setting's ports must still be listed, or it is stale
+
+Start = Literal["open", "recent", "stale"]
 
 
 class Limits(NamedTuple):
@@ -38,8 +41,8 @@ class Annealing(NamedTuple):
     sweeps: int  # annealed visits to each active port, at effort 1
     hottest: float
     greedy_sweeps: int  # at the end
-    # The share of the effort with which a current setting is annealed. With None it is only
-    # polished, and competes with a search from open ports.
+    # The share of the effort with which a recent setting is annealed. With None it is treated as
+    # stale: it is only polished, and competes with a search from open ports.
     warm_effort: float | None
 
 
@@ -88,18 +91,25 @@ def pool_size(ports: int, ceiling: int, listed: int) -> int:
     return min(ports, 2 * listed + ceiling)
 
 
+def classify_start(active: int, listed: int) -> Start:
+    """Judge a setting by how many of its `active` ports are still among the `listed` strongest."""
+    if active == 0:
+        return "open"
+    return "recent" if listed >= RECENT_SHARE * active else "stale"
+
+
 @lru_cache(maxsize=64)
-def attempts(limits: Limits, style: Annealing, effort: float, warm: bool) -> tuple[Attempt, ...]:
-    """Return the attempts for a drop, which is `warm` if it has connections. The best one wins."""
+def attempts(limits: Limits, style: Annealing, effort: float, start: Start) -> tuple[Attempt, ...]:
+    """Return the attempts for a drop. The best result among them wins."""
     ceiling, changes = limits
-    if warm and changes < ceiling // 2:
+    if start != "open" and changes < ceiling // 2:
         return tuple(Attempt(plan, limits, True) for plan in _capped(ceiling, effort, changes))
     free = Limits(ceiling, ceiling)
-    if warm and style.warm_effort is not None:
+    if start == "recent" and style.warm_effort is not None:
         return (Attempt(_cycles(style, ceiling, effort * style.warm_effort), free, True),)
     growth = _grow(style, ceiling, min(ceiling // 2, GROWN_CONNECTIONS))
     cold = Attempt(_join(growth, _cycles(style, ceiling, effort)), free, False)
-    if not warm:
+    if start == "open":
         return (cold,)
     sweeps = max(2, round(4 * effort**0.5))
     return Attempt(_sweep(style, np.full(sweeps, ceiling), np.zeros(sweeps)), free, True), cold

@@ -13,6 +13,7 @@ from .plan import (
     Plan,
     attempts,
     choose_annealing,
+    classify_start,
     listed_ports,
 )
 from .pool import BeamLinks, Pool, gather_pool
@@ -26,12 +27,14 @@ def search_drops(
     listed = listed_ports(start.shape[1], limits.ceiling, style)
     pool = gather_pool(links, limits.ceiling, listed, start >= 0)
     current = pool.inward(start, limits.ceiling)
-    best, is_warm = current.clone(), (start >= 0).any(1)
-    for warm in set(is_warm.tolist()):
-        drops = is_warm == warm
+    best, kept = current.clone(), current != current.shape[1] - 1
+    kept &= torch.zeros_like(kept).scatter_(1, pool.ranked.flatten(1), True)
+    kinds = list(map(classify_start, (start >= 0).sum(1).tolist(), kept.sum(1).tolist()))
+    for kind in set(kinds):
+        drops = kept.new_tensor([each == kind for each in kinds])
         part, first = Pool._make(table[drops] for table in pool), current[drops]
         found, least = first, part.energy.new_full((len(first),), torch.inf)
-        for plan, binding, from_current in attempts(limits, style, effort, warm):
+        for plan, binding, from_current in attempts(limits, style, effort, kind):
             origin = first if from_current else torch.full_like(first, first.shape[1] - 1)
             setting, cost = walk(part, criterion, binding, plan, origin)
             better = cost < least - MOVE_PRICE

@@ -103,21 +103,27 @@ def test_more_changes_recover_more_of_a_stale_setting(bench):
 
 
 @both_systems
-def test_a_start_helps_if_good_and_does_little_harm_if_stale(bench, multi_cell):
-    problem, scheme = bench.draw(drops=8, side=16, multi_cell=multi_cell), RedrisSearch()
+def test_a_start_helps_if_good_and_does_no_harm_if_stale(bench, multi_cell):
+    problem, scheme = bench.draw(drops=8, side=16, multi_cell=multi_cell), RedrisSearch(effort=0.1)
     cold = scheme.solve(problem).setting
-    typical = bench.rate(problem, cold).mean()
     good = RedrisSearch(effort=10).solve(problem).setting
     full = (torch.arange(256) ^ 1).expand(8, -1)
     for start in (good, good.roll(1, 0), full):
         partner = scheme.solve(problem, start).setting
         assert (partner >= 0).sum(1).max() <= 20
-        lead = bench.rate(problem, partner) - bench.rate(problem, cold)
-        # Across cells the cold search is repeated. In one cell the start is annealed instead.
-        assert (lead >= -1e-5).all() if multi_cell else lead.mean() > -0.02 * typical
+        assert (bench.rate(problem, partner) >= bench.rate(problem, cold) - 1e-5).all()
     warm = scheme.solve(problem, good).setting
     assert (bench.rate(problem, warm) >= bench.rate(problem, good) - 1e-5).all()
     assert torch.equal(replace(scheme, warm_start=False).solve(problem, good).setting, cold)
+
+
+def test_annealing_a_recent_setting_does_about_as_well_as_a_fresh_search(bench):
+    old, scheme = bench.draw(drops=24, side=16), RedrisSearch()
+    turned = torch.tensor([1j, -1, -1j])  # The beams stay, and their phases are lost.
+    new, start = replace(old, H_su=old.H_su * turned), scheme.solve(old).setting
+    warm, cold = (bench.rate(new, scheme.solve(new, x).setting) for x in (start, None))
+    assert bench.rate(new, start).mean() < 0.95 * cold.mean()
+    assert warm.mean() > 0.985 * cold.mean()
 
 
 @pytest.mark.parametrize("changes", [None, 2])

@@ -46,7 +46,7 @@ def test_both_pools_hold_the_same_ports_and_products(bench, known):
     links = beam_links(problem, samples)
     pool, twin = gather_pool(links, 12, 17, start >= 0), cpu_pool(links, 12, 17)
     for drop, expected in enumerate(pool.inward(start, 12)):
-        inside = twin.fill(drop, links.scale, start[drop].numpy(), 12)
+        inside, _ = twin.fill(drop, links.scale, start[drop].numpy(), 12)
         size = len(inside) - 1
         np.testing.assert_array_equal(inside[:size], expected[:size].clamp(max=size))
         np.testing.assert_array_equal(twin.ranking.ports[:size], pool.ports[drop, :size])
@@ -111,8 +111,8 @@ def test_the_compiled_loss_of_one_channel_is_the_criterion(bench, multi_cell, ra
 def test_a_device_without_kernels_does_as_well(bench, monkeypatch, side, ceiling, multi_cell):
     problem = in_double(bench.draw(side=side, multi_cell=multi_cell))
     scheme = RedrisSearch(active_ports=ceiling, effort=0.2)
-    start = scheme.solve(problem).setting.roll(1, 0)
-    start[0] = -1
+    start = scheme.solve(problem).setting[[0, 0, 1, 3]]  # recent at both ends, and stale between
+    start[2] = -1
     expected = scheme.solve(problem, start).setting
     monkeypatch.setattr(run, "has_kernels", lambda _: False)
     # A tensor made without naming the problem's device would land on this one, and fail.
@@ -128,7 +128,7 @@ def test_a_device_without_kernels_does_as_well(bench, monkeypatch, side, ceiling
 @pytest.mark.parametrize("ceiling", [2, 20, 26, 256])
 @pytest.mark.parametrize("effort", [1e-3, 1, 9])
 def test_every_plan_ends_by_visiting_each_port_without_heat(style, ceiling, effort):
-    for warm in (False, True):
-        for plan, *_ in attempts(Limits(ceiling, ceiling), style, effort, warm):
+    for start in ("open", "recent", "stale"):
+        for plan, *_ in attempts(Limits(ceiling, ceiling), style, effort, start):
             assert sorted(plan.slot[-ceiling:]) == list(range(ceiling))
             assert not plan.heat[-ceiling:].any()
