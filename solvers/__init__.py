@@ -10,6 +10,7 @@ from .layout import Layout
 from .problem import Problem, Solution, Uncertainty
 from .schemes.base import Scheme
 from .schemes.bounds import BdRis, NoSurface
+from .schemes.codebook import Codebook
 from .schemes.paper import RedrisFull, RedrisPartial, RedrisRandom, RedrisTwoPort
 from .schemes.reflective import Reflective, ReflectiveVamp
 from .schemes.search import RedrisRobust, RedrisSearch
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BdRis",
+    "Codebook",
     "Codec",
     "CodecOptions",
     "Layout",

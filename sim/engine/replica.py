@@ -6,7 +6,9 @@ from typing import Any
 
 import simpy
 
-from ...solvers.surfaces.codecs.base import Setting
+from ...solvers.beams import SweepsBeams
+from ...solvers.surfaces.codecs.base import Codec, Setting
+from ...solvers.surfaces.codecs.beam_index import BeamIndex
 from ..base.clock import Clock, Process, nanoseconds
 from ..base.streams import Streams
 from ..config.run import Config
@@ -22,13 +24,15 @@ from ..protocol.acquisition import (
     PilotAcquirer,
     of_present,
 )
+from ..protocol.beam_sweep import Sweeper, SweepingPlanner
 from ..protocol.codecs import codec_for
-from ..protocol.control import ControlLink
+from ..protocol.commands import CommandLink
 from ..protocol.controller import Controller
 from ..protocol.journal import Event, Journal, Sample
 from ..protocol.observation import RateHistory
+from ..protocol.planning import Answer, Planner, Request, SolvingPlanner
 from ..protocol.policies import Genie
-from ..protocol.station import Answer, Request, Station
+from ..protocol.station import Station
 from ..world.base import links_at
 from ..world.checking import check_world
 from .downlink import Downlink
@@ -45,7 +49,7 @@ class Pending:
 
 
 class Replica:
-    """`acquisition` is the base station's latest."""
+    """`acquisition` is the base station's latest, if it estimates links."""
 
     def __init__(self, config: Config, index: int, transmitter: Transmitter) -> None:
         system, policy = config.system, config.policy
@@ -85,20 +89,30 @@ class Replica:
 
     def _station(self, transmitter: Transmitter) -> Station:
         config, downlink = self._config, self.downlink
-        codec = codec_for(config.scheme, config.control, config.system.layout)
+        system, scheme = config.system, config.scheme
+        codec: Codec
+        if isinstance(scheme, SweepsBeams):
+            book = scheme.beam_book(self.world.H_bs, system.layout, system.multi_cell)
+            codec = BeamIndex(book)
+        else:
+            codec = codec_for(scheme, config.control, system.layout)
+
+        def switch_surface(slot: int, setting: Setting) -> None:
+            downlink.switch_surface(slot, setting, station.measured_ns)
+
         shared: dict[str, Any] = {
             "env": self._env,
             "clock": self._clock,
             "ledger": downlink.ledger,
             "journal": self.journal,
         }
-        link = ControlLink(
+        link = CommandLink(
             **shared,
             control=config.control,
-            guard_symbols=config.system.guard_symbols,
+            guard_symbols=system.guard_symbols,
             rng=self._streams.generator("control link"),
             controller=Controller(codec, downlink.setting),
-            switch_surface=self._switch_surface,
+            switch_surface=switch_surface,
         )
         shared["measurements"] = Measurements(
             modelled_estimate=self.sensing.modelled_estimate,
@@ -106,18 +120,34 @@ class Replica:
             occupants=self.sensing.occupants,
             rate_history=self._rate_history,
         )
-        return Station(
+        planning: dict[str, Any] = {
+            "env": self._env,
+            "journal": self.journal,
+            "transmitter": transmitter,
+            "solver_latency_ns": nanoseconds(config.control.solver_latency_ms),
+        }
+        planner: Planner
+        if isinstance(scheme, SweepsBeams):
+            planner = SweepingPlanner(
+                **planning,
+                sweeper=Sweeper(**shared, book=book, transmitter=transmitter),
+                link=link,
+                neighbours=scheme.neighbours,
+                patience=scheme.patience,
+            )
+        else:
+            acquirer = self._acquirer(shared | {"multi_cell": system.multi_cell})
+            planner = SolvingPlanner(**planning, acquirer=acquirer, solve=self._score_and_solve)
+        station = Station(
             **shared,
-            scheme=config.scheme,
+            scheme=scheme,
             policy=config.policy,
-            solver_latency_ns=nanoseconds(config.control.solver_latency_ms),
-            transmitter=transmitter,
-            acquirer=self._acquirer(shared | {"multi_cell": config.system.multi_cell}),
-            solve=self._score_and_solve,
+            planner=planner,
             codec=codec,
             link=link,
             fast_loop=downlink.fast_loop,
         )
+        return station
 
     def _acquirer(self, shared: dict[str, Any]) -> Acquirer:
         system, scheme, csi = self._config.system, self._config.scheme, self._config.csi
@@ -152,7 +182,8 @@ class Replica:
                 Request(acquisition=acquisition, previous=None, start=start)
             )
             start = answer.setting
-            self._switch_surface(now_ns // self._clock.slot_ns, start)
+            measured_ns = now_ns if self._config.scheme.needs_csi else math.nan
+            self.downlink.switch_surface(now_ns // self._clock.slot_ns, start, measured_ns)
             self.journal.events.append(Event("switch", now_ns, now_ns))
             self.journal.samples.append(Sample("latency_ms", now_ns, 0.0))
             yield self._env.timeout(sample_slots * self._clock.slot_ns)
@@ -169,11 +200,6 @@ class Replica:
         seed = int(self._streams.generator("solver", self._now_ns).integers(2**31))
         self._pending = Pending(request, seed, self._env.event())
         return self._pending.done
-
-    def _switch_surface(self, slot: int, setting: Setting) -> None:
-        assert self.acquisition is not None
-        measured_ns = self.acquisition.measured_ns if self._config.scheme.needs_csi else math.nan
-        self.downlink.switch_surface(slot, setting, measured_ns)
 
     def _rate_history(self) -> RateHistory:
         self.downlink.score_until(self._now_ns // self._clock.slot_ns)

@@ -9,7 +9,7 @@ from ..base.ndarrays import Complexes
 from ..config.checks import batch_size
 from ..config.run import Config
 from ..phy.transmitter import Precoding
-from ..protocol.station import Answer, Request
+from ..protocol.planning import Answer, Request
 from .problems import batch_problem, stack
 from .replica import Pending
 

@@ -42,22 +42,14 @@ class Measurements:
 
 
 @dataclass(kw_only=True)
-class Acquirer(ABC):
-    """One way for a base station to learn the links."""
+class Trainer:
+    """A part that spends air time on pilots."""
 
     env: simpy.Environment
     clock: Clock
     ledger: Ledger
     journal: Journal
     measurements: Measurements
-    multi_cell: bool
-
-    @abstractmethod
-    def acquire(self, in_force_ns: tuple[int, int]) -> Process[Acquisition]:
-        """Start at a slot boundary. The next setting is expected to serve during `in_force_ns`."""
-
-    def expect(self, slot: int, setting: Setting | None) -> None:  # noqa: B027
-        """Note the setting that the surface is known to hold from `slot`, or None for unknown."""
 
     def _spend(self, symbols: int) -> Process[None]:
         if symbols:
@@ -65,6 +57,20 @@ class Acquirer(ABC):
             self.ledger.book(Cause.PILOT, now_ns // self.clock.slot_ns, symbols)
             self.journal.events.append(Event("acquire", now_ns, now_ns + duration_ns))
             yield self.env.timeout(duration_ns)
+
+
+@dataclass(kw_only=True)
+class Acquirer(Trainer, ABC):
+    """One way for a base station to learn the links."""
+
+    multi_cell: bool
+
+    @abstractmethod
+    def acquire(self, in_force_ns: tuple[int, int]) -> Process[Acquisition]:
+        """Start at a slot boundary. The next setting is expected to serve during `in_force_ns`."""
+
+    def expect(self, slot: int, setting: Setting | None) -> None:
+        """Note the setting that the surface is known to hold from `slot`, or None for unknown."""
 
     def _acquisition(self, estimate: LinkEstimate, measured_ns: int) -> Acquisition:
         occupants = self.measurements.occupants(measured_ns)

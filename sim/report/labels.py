@@ -14,6 +14,7 @@ _SCHEMES = {
     "redris_random": "RedRIS random",
     "reflective": "Reflective",
     "reflective_vamp": "Reflective R-LS",
+    "codebook": "Reflective codebook",
     "bd_ris": "BD-RIS",
     "no_surface": "No surface",
 }

@@ -44,6 +44,7 @@ _LOOKS = {
     "redris_random": Look("#999933", "X"),
     "reflective": Look("#d55e00", "s"),
     "reflective_vamp": Look("#e69f00", "D"),
+    "codebook": Look("#a50f15", "H"),
     "bd_ris": Look("#000000", "*"),
     "no_surface": Look("#777777", "x"),
 }

@@ -1,0 +1,173 @@
+"""Beam management: the base station tries beams, and never estimates a link.
+
+On a trigger the surface sweeps around the beam that it holds, or in full the first time. It cannot
+know the result, so any further sweep takes a command: an empty one for a full sweep, or the indices
+of the beams to sweep around.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ...solvers.beams import BeamBook
+from ...solvers.rates import sinr_rates
+from ...solvers.surfaces.codecs.base import Setting, bits_for, pack, unpack
+from ..base.clock import SYMBOLS_PER_SLOT, Process
+from ..base.ndarrays import Floats, Integers
+from ..phy.transmitter import Precoding, Transmitter
+from .acquisition import Trainer
+from .commands import CommandLink
+from .planning import Planner, Proposal
+
+# Noise and fading blur a full sweep's ranking, so several of its best get a closer look.
+_FINALISTS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking:
+    """The `beams` of one sweep [S], each with the time of its pilot, its precoder and its rate."""
+
+    beams: Integers
+    times_s: Floats
+    precoding: Precoding
+    rates_bps_hz: Floats
+    occupants: Integers
+
+    @property
+    def best(self) -> int:
+        """The place of the best beam, and of the first among equals."""
+        return int(self.rates_bps_hz.argmax())
+
+    def of(self, place: int) -> tuple[Precoding, float]:
+        return self.precoding[place : place + 1], float(self.rates_bps_hz[place])
+
+
+@dataclass(kw_only=True)
+class Sweeper(Trainer):
+    """Steps the surface through beams, one a symbol, and rates each on its received pilot."""
+
+    book: BeamBook
+    transmitter: Transmitter
+
+    def sweep(self, beams: Integers) -> Process[Ranking]:
+        began_ns = int(self.env.now)
+        yield from self._spend(len(beams))
+        # A few whole slots at a time, since a large surface's sweep would fill the memory.
+        size = max(1, self.book.block // SYMBOLS_PER_SLOT) * SYMBOLS_PER_SLOT
+        parts = []
+        for first in range(0, len(beams), size):
+            patterns = self.book.phases(beams[first : first + size])
+            pilots = self.measurements.pilots(began_ns + self.clock.symbols_ns(first), patterns)
+            parts.append((pilots.received, pilots.times_s, pilots.occupants))
+        received, times_s, occupants = map(np.concatenate, zip(*parts, strict=True))
+        # Someone who came or went during the sweep would favour the beams that they met.
+        stayed = np.where((occupants == occupants[0]).all(0), occupants[0], -1)
+        transmitter = self.transmitter
+        H = transmitter.tensor(received * transmitter.noise_scale)
+        precoding = transmitter.design(H, np.tile(stayed >= 0, (len(beams), 1)))
+        rates = transmitter.capped(sinr_rates(H @ precoding.F)).sum(-1, dtype=torch.float32)
+        return Ranking(
+            beams=beams,
+            times_s=times_s,
+            precoding=precoding,
+            rates_bps_hz=rates.numpy(force=True),
+            occupants=stayed,
+        )
+
+    def sit_out(self, beams: Integers) -> Process[None]:
+        """Give up the air time of a sweep whose pilots cannot be used."""
+        yield from self._spend(len(beams))
+
+
+@dataclass(kw_only=True)
+class SweepingPlanner(Planner):
+    """Follows the best beam among its neighbours, and sweeps in full when that no longer pays."""
+
+    sweeper: Sweeper
+    link: CommandLink
+    neighbours: int
+    patience: float
+    _proposed: Setting | None = None
+    # Since the last full sweep: whom it was for, the best rate, and the air time lost below that.
+    _served: Integers | None = None
+    _peak_bps_hz: float = 0.0
+    _lost_ns: float = 0.0
+    _last_ns: int = 0
+
+    def propose(self, current: Setting | None, in_force_ns: tuple[int, int]) -> Process[Proposal]:
+        book, began_ns, ranking = self.sweeper.book, int(self.env.now), None
+        held = [] if current is None else [book.index_of(current)]
+        if self._proposed is None:
+            ranking = yield from self._refine((yield from self._sweep(book.coarse)), held)
+        else:
+            if held:
+                ranking = yield from self._sweep(book.around(held, self.neighbours))
+            else:
+                # The surface sweeps around a beam that the base station does not know.
+                yield from self.sweeper.sit_out(book.around([0], self.neighbours))
+            if ranking is None or self._wants_full_sweep(ranking, began_ns - self._last_ns):
+                full = yield from self._sweep_on_command([])
+                ranking = ranking if full is None else (yield from self._refine(full, held))
+        self._last_ns = began_ns
+        return self._proposal(ranking, held)
+
+    def _sweep(self, beams: Integers) -> Process[Ranking]:
+        ranking = yield from self.sweeper.sweep(beams)
+        yield from self._compute()
+        return ranking
+
+    def _sweep_on_command(self, centres: list[int]) -> Process[Ranking | None]:
+        book = self.sweeper.book
+        message = pack(centres, bits_for(len(book)))
+        if not (yield from self.link.command(message)):
+            return None
+        now_ns = int(self.env.now)
+        yield self.env.timeout(self.link.clock.next_boundary_ns(now_ns) - now_ns)
+        named = unpack(message, bits_for(len(book)))
+        beams = book.around(named, self.neighbours) if named else book.coarse
+        return (yield from self._sweep(beams))
+
+    def _refine(self, full: Ranking, held: list[int]) -> Process[Ranking]:
+        """Sweep around the best of a full sweep, and around the held beam, whose pilot is old."""
+        finalists = full.beams[np.argsort(-full.rates_bps_hz, kind="stable")[:_FINALISTS]]
+        ranking = (yield from self._sweep_on_command(held + finalists.tolist())) or full
+        self._served, self._lost_ns = full.occupants, 0.0
+        self._peak_bps_hz = float(ranking.rates_bps_hz.max())
+        return ranking
+
+    def _wants_full_sweep(self, near: Ranking, interval_ns: int) -> bool:
+        """Count the rate lost since the last look. A newcomer may be anywhere."""
+        present, rate_bps_hz = near.occupants >= 0, float(near.rates_bps_hz.max())
+        if not present.any():
+            return False
+        self._peak_bps_hz = max(self._peak_bps_hz, rate_bps_hz)
+        if self._peak_bps_hz > 0:
+            self._lost_ns += interval_ns * (1 - rate_bps_hz / self._peak_bps_hz)
+        cost_ns = self.link.clock.symbols_ns(len(self.sweeper.book.coarse))
+        newcomer = ((near.occupants != self._served) & present).any()
+        return bool(newcomer) or self._lost_ns >= self.patience * cost_ns
+
+    def _proposal(self, ranking: Ranking | None, held: list[int]) -> Proposal:
+        if ranking is None:
+            # With nothing measured, the last beam is sent again to make the setting known.
+            assert self._proposed is not None
+            occupants = self.sweeper.measurements.occupants(int(self.env.now))
+            return Proposal(setting=self._proposed, occupants=occupants)
+        best, surface = ranking.best, self.transmitter.scheme.surface_type
+        chosen, first = self.sweeper.book.phases(ranking.beams[[best, 0]])
+        # A sweep around the held beam begins with it.
+        compares = ranking.beams[:1].tolist() == held
+        self._proposed = chosen
+
+        def predict(setting: Setting) -> tuple[Precoding, float]:
+            return ranking.of(best if surface.same_setting(setting, chosen) else 0)
+
+        return Proposal(
+            setting=chosen,
+            occupants=ranking.occupants,
+            precoding=ranking.of(best)[0],
+            measured_ns=ranking.times_s[best] * 1e9,
+            predict=predict if compares else None,
+            confirms=compares and surface.same_setting(chosen, first),
+        )

@@ -1,0 +1,100 @@
+"""The reflective surface as it is deployed: one beam out of a codebook."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
+
+from ..beams import BeamBook
+from ..layout import Layout
+from ..problem import Problem, select_drops
+from ..settings import settings
+from ..surfaces.base import Surface
+from .base import Scheme
+from .fields import PhaseBits
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_BLOCK_ENTRIES = 2**17  # of the channels that are ranked at once
+
+
+@settings
+class Codebook(Scheme):
+    """A reflective surface that holds one steered beam, the best by the sum of log2(1 + SINR).
+
+    Over time it estimates no links: it sweeps beams, ranks their received pilots and signals an
+    index. `solve` ranks every beam on the given channels. A beam points one way, so this is a poor
+    choice where several users depend on the surface at once.
+
+    Attributes:
+        phase_bits: Phases are multiples of 2 pi / 2^`phase_bits`. None is continuous, for static
+            tasks only.
+        oversampling: Beams to a beamwidth, on each axis. A full sweep tries one to a beamwidth.
+        neighbours: The nearest directions that are tried around a beam.
+        patience: A full sweep follows once the rate lost since the last one has cost this many
+            times its air time. 0 sweeps in full at every reconfiguration.
+        insertion_loss_db: The surface's loss.
+
+    Example:
+        >>> import torch
+        >>> from redris.solvers import Codebook, Problem
+        >>> ones = torch.ones(1, 16, 1, dtype=torch.complex64)
+        >>> ahead = Problem(H_bs=ones, H_su=ones, H_bu=ones[:, :1], noise_w=1.0)
+        >>> Codebook().channel(ahead, Codebook().solve(ahead).setting).abs().item()
+        17.0
+    """
+
+    surface: ClassVar[str | Surface] = "reflective"
+
+    phase_bits: PhaseBits | None = 3
+    oversampling: Annotated[int, Field(ge=1, le=16)] = 2
+    neighbours: NonNegativeInt = 8
+    patience: NonNegativeFloat = 4.0
+
+    def beam_book(
+        self, H_bs: NDArray[np.complexfloating], layout: Layout, multi_cell: bool
+    ) -> BeamBook:
+        """Return the beams for a calibrated link `H_bs` [K, N]."""
+        return BeamBook(
+            H_bs,
+            layout,
+            multi_cell=multi_cell,
+            oversampling=self.oversampling,
+            phase_bits=self.phase_bits,
+        )
+
+    def bytes_per_drop(self, ports: int, antennas: int, users: int) -> int:
+        return ports * (8 * antennas * users + 64 * (antennas + users + self.oversampling**2))
+
+    def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
+        import torch
+
+        drops = (select_drops(problem, slice(n, n + 1)) for n in range(len(problem.H_bs)))
+        return torch.stack([self._best_beam(drop) for drop in drops])
+
+    def _best_beam(self, drop: Problem) -> Tensor:
+        import torch
+
+        from ..precoders import transceiver
+        from ..rates import sinr_rates
+
+        H_bs, direct = drop.H_bs[0], drop.H_bu[0].mH * drop.noise_scale
+        book = self.beam_book(H_bs.numpy(force=True), drop.layout, drop.multi_cell)
+        by_element = (drop.H_su[0].conj() * drop.noise_scale)[:, :, None] * H_bs[:, None, :]
+        turns = H_bs.new_tensor(np.exp(1j * math.tau * np.arange(book.offsets) / book.offsets))
+        block = max(1, min(book.block, _BLOCK_ENTRIES // (book.offsets * direct.numel())))
+        rates = []
+        for first in range(0, book.directions, block):
+            beams = book.offsets * np.arange(first, min(first + block, book.directions))
+            phases = H_bs.real.new_tensor(book.phases(beams))
+            reflected = torch.complex(phases.cos(), phases.sin()) @ by_element.flatten(1)
+            H = (turns[:, None] * reflected[:, None]).reshape(-1, *direct.shape) + direct
+            F, _ = transceiver(H, drop.precoder, drop.multi_cell, drop.precoder_weights)
+            rates.append(sinr_rates(H @ F).sum(-1))
+        best = int(torch.cat(rates).argmax())
+        return H_bs.real.new_tensor(book.phases(np.array([best]))[0])
