@@ -8,7 +8,8 @@ import argparse
 import copy
 import dataclasses
 import traceback
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,6 +23,7 @@ from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.default_element import ResultDefault
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Override
+from hydra.core.singleton import Singleton
 from hydra.plugins.config_source import ConfigResult
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -37,6 +39,7 @@ __all__ = [
     "argument_parser",
     "create_hydra",
     "launch_context",
+    "one_copy_of_hydras_state",
     "submitted_jobs",
 ]
 
@@ -150,6 +153,18 @@ def launch_context(loader: Loader, master: DictConfig) -> HydraContext:
 
 def apply_override(override: Override, tree: DictConfig) -> None:
     ConfigLoaderImpl._apply_overrides_to_config([override], tree)
+
+
+@contextmanager
+def one_copy_of_hydras_state() -> Iterator[None]:
+    """The submitit launcher would copy it for each job, and hold every copy until the last ends."""
+    singleton: Any = Singleton
+    copy_state, state = vars(Singleton)["get_state"], Singleton.get_state()
+    singleton.get_state = staticmethod(lambda: state)
+    try:
+        yield
+    finally:
+        singleton.get_state = copy_state
 
 
 def submitted_jobs(error: BaseException) -> Sequence[Any]:

@@ -3,7 +3,6 @@
 import argparse
 import copy
 import io
-import itertools
 import os
 import signal
 import sys
@@ -15,7 +14,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from ..base.errors import USER_ERRORS, InputError
 from ..config.devices import check_device
@@ -25,7 +24,8 @@ from ..results.store import LOG
 from ..tasks.job import describe_error, is_finished, run_job
 from .adapter import Hydra, argument_parser, create_hydra, launch_context
 from .advice import plain_errors
-from .composer import Composer, plain
+from .composer import Composer
+from .destination import FOLDER_KEYS, output_folder
 from .display import command, print_next_steps, print_outcome
 from .dry_run import preview_run, preview_sweep
 from .grids import expand
@@ -35,11 +35,11 @@ from .overrides import lines
 from .presets import sweeper_params
 from .quoting import quoted, shell_word
 from .sweep import run_sweep
+from .trees import plain
 from .worker import report_thread_error
 
 FAILED, BAD_INPUT = 1, 2
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
 def main() -> int:
@@ -118,7 +118,9 @@ def _run(
     HydraConfig.instance().set_config(copy.deepcopy(master))  # this freezes what it is given
     if master.hydra.job.chdir:
         raise InputError("hydra.job.chdir=true would break relative input paths; leave it false")
-    has_grids = plain(master.hydra.sweeper).get("params") or plain(master).get("sweep")
+    wants_one = flags.run or master.hydra.mode == RunMode.RUN
+    has_params = not wants_one and plain(master.hydra.sweeper).get("params")
+    has_grids = has_params or plain(master).get("sweep")
     if flags.multirun or has_grids or master.hydra.mode == RunMode.MULTIRUN:
         return _run_many(composer, overrides, master, flags.dry_run)
     fixed = [each for each in overrides if not each.is_sweep_override()]
@@ -137,7 +139,7 @@ def _run_one(
     if "submitit" in master.hydra.launcher["_target_"]:
         print("note: this job runs here, since a launcher takes only sweeps; add -m to submit it.")
     check_device(config)
-    folder = _output_folder(composer, master, overrides, "hydra.run.dir", reserve=not dry_run)
+    folder = output_folder(composer, master, overrides, "hydra.run.dir", reserve=not dry_run)
     if dry_run:
         preview_run(config, folder)
         return 0
@@ -187,7 +189,7 @@ def _run_many(
     capacity = prepare_launcher(master, configs, lambda key: composer.given(overrides, key))
     for note in study.notes:
         print(f"note: {note}")
-    folder = _output_folder(composer, master, overrides, "hydra.sweep.dir", reserve=not dry_run)
+    folder = output_folder(composer, master, overrides, "hydra.sweep.dir", reserve=not dry_run)
     master.hydra.sweep.dir = str(folder.absolute()).replace("${", r"\${")
     context = launch_context(composer.loader, master)
     if dry_run:
@@ -203,36 +205,6 @@ def _run_many(
     if not complete:
         _print_resume_command(folder)
     return 0 if complete else FAILED
-
-
-@plain_errors()
-def _output_folder(
-    composer: Composer, master: DictConfig, overrides: Sequence[Override], key: str, reserve: bool
-) -> Path:
-    """The folder under `key`, or under the other folder key if only that one was given."""
-    typed = [each.key_or_group for each in overrides if each.key_or_group in FOLDER_KEYS]
-    given = typed or [each for each in FOLDER_KEYS if composer.given(overrides, each)]
-    key = key if key in given or not given else given[0]
-    first = folder = Path(str(OmegaConf.select(master, key))).expanduser()
-    for path in (folder, *folder.parents):
-        if path.is_file():
-            raise InputError(f"{key}={folder}: {path} is a file; give a folder")
-    if typed or "${now:" not in str(plain(master.hydra[key.split(".")[1]])["dir"]):
-        return folder
-    # Two commands started within one second must not share a folder.
-    for number in itertools.count(2):
-        if _claim(folder) if reserve else not folder.exists():
-            break
-        folder = Path(f"{first}_{number}")
-    return folder
-
-
-def _claim(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True)
-    except FileExistsError:
-        return False
-    return True
 
 
 def _limit_threads(count: int) -> None:

@@ -14,10 +14,11 @@ from ..base.errors import USER_ERRORS, InputError
 from ..config.run import Config
 from ..results.identity import Digests, Identity, identify
 from .advice import unknown_key
-from .composer import BaseTree, Composer
+from .composer import Composer
 from .origins import origin
 from .overrides import lines
 from .presets import Axes, Outline, Outliner
+from .trees import BaseTree
 
 QUIET_S = 2.0
 

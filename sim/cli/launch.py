@@ -19,7 +19,7 @@ from ..base.errors import InputError
 from ..results import store
 from ..results.locks import locked
 from ..tasks.job import describe_error
-from .adapter import submitted_jobs
+from .adapter import one_copy_of_hydras_state, submitted_jobs
 from .folders import PlacedJob
 from .interrupts import interrupted
 from .launchers import Capacity, array_length, deaf_children
@@ -83,10 +83,11 @@ class Launch:
             threading.Thread(target=self._run_wave, args=[wave], daemon=True)
             for wave in self._waves
         ]
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
+        with one_copy_of_hydras_state():
+            for thread in threads:
+                thread.start()
+            for thread in threads:
+                thread.join()
 
     def _run_wave(self, jobs: Sequence[PlacedJob]) -> None:
         suspects: list[PlacedJob] = []

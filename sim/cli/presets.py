@@ -12,9 +12,10 @@ from hydra.core.override_parser.types import Override
 from ..base.errors import InputError
 from ..results.identity import as_text
 from .advice import check_spacing
-from .composer import BaseTree, Composer
+from .composer import Composer
 from .origins import dotted_items, origin
 from .overrides import check_count, count_values
+from .trees import BaseTree
 
 Axes = dict[str, Override]
 

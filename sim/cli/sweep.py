@@ -17,12 +17,12 @@ from ..results.identity import varying_keys
 from ..results.locks import is_locked, locked
 from ..tasks.job import lacks_files
 from .advice import plain_errors
-from .composer import plain
 from .display import print_next_steps, print_table
 from .folders import PlacedJob, place, stored_runs
 from .grids import JobTree
 from .launch import Launch
 from .launchers import Capacity
+from .trees import plain
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from omegaconf import DictConfig
 from tqdm import tqdm
 
 from ..tasks.job import describe_error, run_job
-from .composer import to_config
 from .interrupts import interrupted
+from .trees import to_config
 
 
 @dataclass(frozen=True)

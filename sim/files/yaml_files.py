@@ -182,6 +182,11 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputEr
     remedy = "check the indentation, brackets and quotes"
     if line and re.match(r"\s*\t", line[0]):
         cause, remedy = "a tab", "indent with spaces"
+    elif "\xa0" in text:
+        number = text.count("\n", 0, text.index("\xa0")) + 1
+        remedy = f"line {number} has a no-break space, so type a plain one there"
+    elif line and line[0].startswith("```"):
+        cause, remedy = "a Markdown fence", "remove the lines with ```"
     elif "escape" in cause or "hexdecimal" in cause:
         remedy = "put text with backslashes in single quotes"
     return _refusal(path, mark, f"{cause}; {remedy}")

@@ -9,8 +9,9 @@ from omegaconf import OmegaConf
 from redris.sim import InputError
 from redris.sim.base.errors import USER_ERRORS
 from redris.sim.cli.adapter import create_hydra
-from redris.sim.cli.composer import Composer, to_config
+from redris.sim.cli.composer import Composer
 from redris.sim.cli.grids import expand
+from redris.sim.cli.trees import to_config
 from redris.sim.files.yaml_files import read_yaml
 
 HEADER = "# @package _global_\n"
@@ -85,6 +86,8 @@ def test_scalars_mean_what_they_look_like(tmp_path):
         ("system: 1\nsystem.users: 3\n", "line 2: system is already set on line 1"),
         ("seed: 1\n---\nreplicas: 2\n", "line 3: a second YAML document"),
         ("system:\n\tusers: 2\n", "line 2: a tab; indent with spaces"),
+        ("a: 1\nb:\xa02\nc: 3\n", "line 2 has a no-break space"),
+        ("```yaml\na: 1\n```\n", "line 1: a Markdown fence"),
         ("seed=1\n", "line 1: the file holds no keys"),
         ('input: "C:\\Users\\a.mat"\n', "line 1: .* single quotes"),
         ("\ninput: é.mat\n".encode("cp1252"), "line 2: this text is not UTF-8"),
