@@ -1,8 +1,11 @@
 """Finds keys that were changed but cannot affect the job, so that nobody believes that they did."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+from ...solvers.beams import SweepsBeams
+from ..phy.error_models import PerfectCsi
 from .build import to_tree
 from .resolving import with_task_defaults
 from .run import Config
@@ -27,6 +30,7 @@ _OVER_TIME = (
     "channel.blockage_mean_s",
     "channel.blockage_db",
 )
+_PHASE_CODEC = ("control.phase_codec", "control.beams")
 
 
 def unused_notes(config: Config) -> list[str]:
@@ -36,7 +40,20 @@ def unused_notes(config: Config) -> list[str]:
     for cause, keys in _unused(config):
         if changed := [key for key in keys if _differs(given, default, key)]:
             notes.append(f"{cause} ignores the settings of {', '.join(changed)}.")
+    if config.task == "simulate" and isinstance(config.scheme, SweepsBeams):
+        notes += _unused_by_sweeps(config, given, default)
     return notes
+
+
+def _unused_by_sweeps(config: Config, given: dict[str, Any], default: dict[str, Any]) -> list[str]:
+    """A sweep needs only the noise of a pilot, and its message is always an index."""
+    changed = [key for key in _PHASE_CODEC if _differs(given, default, key)]
+    pilots = {key: getattr(config.csi, key) for key in ("pilot_power_dbm", "pilot_length")}
+    plain = (Config().csi.for_task(True), PerfectCsi())
+    if config.csi not in [replace(csi, **pilots) for csi in plain]:
+        changed.append("csi, apart from its pilot_power_dbm and pilot_length")
+    cause = f"scheme={given['scheme']['name']}"
+    return [f"{cause} ignores the settings of {', '.join(changed)}."] if changed else []
 
 
 def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:

@@ -89,14 +89,13 @@ class SweepingPlanner(Planner):
     neighbours: int
     patience: float
     _proposed: Setting | None = None
-    # Since the last full sweep: whom it was for, the best rate, and the air time lost below that.
+    # The last full sweep: when and for whom it was, and the best rate measured since.
+    _swept_ns: int = 0
     _served: Integers | None = None
     _peak_bps_hz: float = 0.0
-    _lost_ns: float = 0.0
-    _last_ns: int = 0
 
     def propose(self, current: Setting | None, in_force_ns: tuple[int, int]) -> Process[Proposal]:
-        book, began_ns, ranking = self.sweeper.book, int(self.env.now), None
+        book, ranking = self.sweeper.book, None
         held = [] if current is None else [book.index_of(current)]
         if self._proposed is None:
             ranking = yield from self._refine((yield from self._sweep(book.coarse)), held)
@@ -106,10 +105,9 @@ class SweepingPlanner(Planner):
             else:
                 # The surface sweeps around a beam that the base station does not know.
                 yield from self.sweeper.sit_out(book.around([0], self.neighbours))
-            if ranking is None or self._wants_full_sweep(ranking, began_ns - self._last_ns):
+            if ranking is None or self._wants_full_sweep(ranking):
                 full = yield from self._sweep_on_command([])
                 ranking = ranking if full is None else (yield from self._refine(full, held))
-        self._last_ns = began_ns
         return self._proposal(ranking, held)
 
     def _sweep(self, beams: Integers) -> Process[Ranking]:
@@ -132,21 +130,21 @@ class SweepingPlanner(Planner):
         """Sweep around the best of a full sweep, and around the held beam, whose pilot is old."""
         finalists = full.beams[np.argsort(-full.rates_bps_hz, kind="stable")[:_FINALISTS]]
         ranking = (yield from self._sweep_on_command(held + finalists.tolist())) or full
-        self._served, self._lost_ns = full.occupants, 0.0
+        self._swept_ns, self._served = int(self.env.now), full.occupants
         self._peak_bps_hz = float(ranking.rates_bps_hz.max())
         return ranking
 
-    def _wants_full_sweep(self, near: Ranking, interval_ns: int) -> bool:
-        """Count the rate lost since the last look. A newcomer may be anywhere."""
+    def _wants_full_sweep(self, near: Ranking) -> bool:
+        """Weigh the loss, over the last one's age, against the cost. A newcomer may be anywhere."""
         present, rate_bps_hz = near.occupants >= 0, float(near.rates_bps_hz.max())
         if not present.any():
             return False
         self._peak_bps_hz = max(self._peak_bps_hz, rate_bps_hz)
-        if self._peak_bps_hz > 0:
-            self._lost_ns += interval_ns * (1 - rate_bps_hz / self._peak_bps_hz)
+        loss = 1 - rate_bps_hz / self._peak_bps_hz if self._peak_bps_hz > 0 else 1.0
+        age_ns = int(self.env.now) - self._swept_ns
         cost_ns = self.link.clock.symbols_ns(len(self.sweeper.book.coarse))
         newcomer = ((near.occupants != self._served) & present).any()
-        return bool(newcomer) or self._lost_ns >= self.patience * cost_ns
+        return bool(newcomer) or age_ns * loss >= self.patience * cost_ns
 
     def _proposal(self, ranking: Ranking | None, held: list[int]) -> Proposal:
         if ranking is None:

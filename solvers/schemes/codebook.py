@@ -36,8 +36,8 @@ class Codebook(Scheme):
             tasks only.
         oversampling: Beams to a beamwidth, on each axis. A full sweep tries one to a beamwidth.
         neighbours: The nearest directions that are tried around a beam.
-        patience: A full sweep follows once the rate lost since the last one has cost this many
-            times its air time. 0 sweeps in full at every reconfiguration.
+        patience: A full sweep follows once the last one's age, times the share of the rate lost
+            since, is this many times its air time. 0 sweeps in full at every reconfiguration.
         insertion_loss_db: The surface's loss.
 
     Example:
@@ -52,9 +52,9 @@ class Codebook(Scheme):
     surface: ClassVar[str | Surface] = "reflective"
 
     phase_bits: PhaseBits | None = 3
-    oversampling: Annotated[int, Field(ge=1, le=16)] = 2
-    neighbours: NonNegativeInt = 8
-    patience: NonNegativeFloat = 4.0
+    oversampling: Annotated[int, Field(ge=1, le=16)] = 3
+    neighbours: NonNegativeInt = 20
+    patience: NonNegativeFloat = 8.0
 
     def beam_book(
         self, H_bs: NDArray[np.complexfloating], layout: Layout, multi_cell: bool

@@ -11,6 +11,7 @@ import torch
 from redris import solvers
 from redris.solvers import (
     BdRis,
+    Codebook,
     NoSurface,
     RedrisFull,
     RedrisPartial,
@@ -35,6 +36,7 @@ SCHEMES = [
     RedrisRandom(),
     Reflective(iterations=20, restarts=1),
     ReflectiveVamp(iterations=5),
+    Codebook(),
     BdRis(iterations=5),
     NoSurface(),
 ]
