@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .phy.csi import Csi, ErrorLevel, LinkEstimate
     from .phy.error_models import ErrorModel, KappaCsi, PerfectCsi, PilotCsi
     from .phy.estimator import Estimator, Knowledge, Pilots
+    from .phy.estimators.lmmse import LmmseCsi
+    from .phy.estimators.paths import PathsCsi
     from .protocol.observation import Observation, Offer
     from .protocol.policies import Adaptive, Genie, Periodic, Policy, RateDrop, Static
     from .report.table import load_results
@@ -43,6 +45,8 @@ _HOMES = {
     "phy.csi": ("Csi", "ErrorLevel", "LinkEstimate"),
     "phy.error_models": ("ErrorModel", "KappaCsi", "PerfectCsi", "PilotCsi"),
     "phy.estimator": ("Estimator", "Knowledge", "Pilots"),
+    "phy.estimators.lmmse": ("LmmseCsi",),
+    "phy.estimators.paths": ("PathsCsi",),
     "protocol.observation": ("Observation", "Offer"),
     "protocol.policies": ("Adaptive", "Genie", "Periodic", "Policy", "RateDrop", "Static"),
     "report.table": ("load_results",),
@@ -78,6 +82,7 @@ __all__ = [
     "Linear",
     "LinkEstimate",
     "Links",
+    "LmmseCsi",
     "Log",
     "Matrices",
     "Mobility",
@@ -85,6 +90,7 @@ __all__ = [
     "Observation",
     "Offer",
     "Paths",
+    "PathsCsi",
     "PerfectCsi",
     "Periodic",
     "PilotCsi",

@@ -17,6 +17,7 @@ from .schemes.search import RedrisRobust, RedrisSearch
 from .settings import SettingError, settings
 from .surfaces.base import SettingPicture, Surface
 from .surfaces.codecs.base import Codec, CodecOptions
+from .surfaces.training import Hardware
 
 if TYPE_CHECKING:
     from .precoders import transceiver
@@ -27,6 +28,7 @@ __all__ = [
     "Codebook",
     "Codec",
     "CodecOptions",
+    "Hardware",
     "Layout",
     "NoSurface",
     "Problem",

@@ -21,7 +21,6 @@ from ..protocol.acquisition import (
     Acquisition,
     Measurements,
     ModelledAcquirer,
-    PilotAcquirer,
     of_present,
 )
 from ..protocol.beam_sweep import Sweeper, SweepingPlanner
@@ -30,6 +29,7 @@ from ..protocol.commands import CommandLink
 from ..protocol.controller import Controller
 from ..protocol.journal import Event, Journal, Sample
 from ..protocol.observation import RateHistory
+from ..protocol.pilot_acquisition import PilotAcquirer
 from ..protocol.planning import Answer, Planner, Request, SolvingPlanner
 from ..protocol.policies import Genie
 from ..protocol.station import Station

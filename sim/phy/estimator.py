@@ -2,16 +2,22 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from ...solvers.schemes.base import Scheme
-from ...solvers.settings import settings
+from ...solvers.settings import SettingError, settings
 from ...solvers.surfaces.codecs.base import Setting
+from ...solvers.surfaces.training import Hardware
 from ..base.ndarrays import Complexes, Floats, Integers
 from ..base.system import System
 from .csi import Csi, LinkEstimate
+
+MOST_SYMBOLS = 5000
+# Of the array that says what each symbol measures. Estimators hold a few copies of it.
+_MOST_ENTRIES = 2**24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +53,7 @@ class Knowledge:
         setting: The setting in force then, or None if a lost message left it unknown.
         in_force_s: From when until when the next setting is expected to serve, going by the last.
         memory: The estimator's own state. It lasts for the whole run, and starts empty.
+            The default `Estimator.training` keeps its patterns there, under "training".
     """
 
     system: System
@@ -58,6 +65,13 @@ class Knowledge:
     setting: Setting | None = None
     in_force_s: tuple[float, float] = (0.0, 0.0)
     memory: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def hardware(self) -> Hardware:
+        """What the surface's controller knows too, with the limits that the scheme names."""
+        names = ("active_ports", "phase_bits", "group_size")
+        limits = {name: getattr(self.scheme, name) for name in names if hasattr(self.scheme, name)}
+        return Hardware(layout=self.system.layout, H_bs=self.H_bs, **limits)
 
     def leaving(self, settings: Setting) -> Complexes:
         """Return S H_bs [S, K, N] for `settings` [S, K], insertion loss included."""
@@ -76,21 +90,51 @@ def scattered(scheme: Scheme, system: System, settings: Setting, arriving: Compl
 
 @settings
 class Estimator(Csi):
-    """Estimates the links from simulated pilots. Implement `training` and `estimate`.
+    """Estimates the links from simulated pilots. Implement `estimate`.
 
     One instance serves all replicas, so its state belongs in `Knowledge.memory`.
 
     Attributes:
+        symbols: The length of a training. None suits the surface and its link to the base station.
         pilot_power_dbm: A user's power while it sends pilots.
         pilot_length: The resource elements that each user's pilot spans in one symbol.
+
+    Example:
+        >>> import numpy as np
+        >>> from redris.sim import ErrorLevel, Estimator, LinkEstimate
+        >>> class LeastSquares(Estimator):
+        ...     "Takes the direct link for blocked."
+        ...     def estimate(self, known, pilots):
+        ...         (S, M, N), K = pilots.received.shape, known.system.ports
+        ...         inverse = np.linalg.pinv(np.hstack(known.leaving(pilots.settings)))
+        ...         H_su = (np.hstack(pilots.received) @ inverse).conj().T
+        ...         su = np.full(M, known.noise_variance * np.sum(abs(inverse) ** 2) / K)
+        ...         errors = ErrorLevel(gain=1.0, bs=np.zeros(N), su=su, bu=np.zeros(M))
+        ...         H_bu = np.zeros((N, M))
+        ...         return LinkEstimate(H_bs=known.H_bs, H_su=H_su, H_bu=H_bu, errors=errors)
+        >>> LeastSquares(symbols=64).symbols
+        64
     """
 
-    @abstractmethod
+    symbols: Annotated[int, Field(ge=1, le=MOST_SYMBOLS)] | None = None
+
     def training(self, known: Knowledge) -> Setting:
         """Return the surface's setting for each symbol of this acquisition, [S, K]. S may be 0.
 
-        No message carries them, so they must follow from what the surface knows too.
+        No message carries them, so they must follow from what the surface knows too. By default
+        they are the surface's own `training_patterns`, the same in every acquisition.
         """
+        if "training" not in known.memory:
+            symbols = self.symbols or min(self.default_symbols(known), MOST_SYMBOLS)
+            self._check_length(known, symbols)
+            surface = known.scheme.surface_type
+            known.memory["training"] = surface.training_patterns(known.hardware, symbols)
+        patterns: Setting = known.memory["training"]
+        return patterns
+
+    def default_symbols(self, known: Knowledge) -> int:
+        """Return the length of the default `training` where `symbols` is None."""
+        return known.scheme.surface_type.training_symbols(known.hardware)
 
     @abstractmethod
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
@@ -103,3 +147,12 @@ class Estimator(Csi):
     def follows(self) -> bool:
         """Whether `follow` is implemented."""
         return type(self).follow is not Estimator.follow
+
+    def _check_length(self, known: Knowledge, symbols: int) -> None:
+        system = known.system
+        rank = int(np.linalg.matrix_rank(known.H_bs))
+        most = _MOST_ENTRIES // max(system.ports * rank, system.users * system.antennas)
+        if symbols > most:
+            fewer = f"use at most {most}" if most else "use csi=kappa, pilot or perfect"
+            remedy = f"{symbols} symbols on {system.ports} ports need too much memory; {fewer}"
+            raise SettingError("csi.symbols", self.symbols, remedy)

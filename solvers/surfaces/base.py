@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..layout import Layout
 from ..settings import SettingError
 from .codecs.base import Codec, CodecOptions, Setting
+from .training import Hardware
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -38,7 +39,8 @@ class Surface(ABC):
     """A kind of hardware: which settings it has, and the scattering matrix S that each one makes.
 
     A scheme uses one through its `surface` attribute. Implement `initial_setting` and `scatter`
-    for the static tasks, and `codec` too for `task=simulate`.
+    for the static tasks, `codec` too for `task=simulate`, and `training_patterns` for an
+    estimator that works on pilots.
 
     Attributes:
         setting_name: The setting's name in the output of `task=solve`.
@@ -85,6 +87,19 @@ class Surface(ABC):
         """Return the codec of the control messages, or raise `SettingError`."""
         remedy = "it has no control message; use task=snapshot or task=solve"
         raise SettingError("scheme.surface", type(self).__name__, remedy)
+
+    def training_patterns(self, hardware: Hardware, symbols: int) -> Setting:
+        """Return a setting for each symbol of a training, [S, ...], or raise `SettingError`."""
+        remedy = "it has no training_patterns; implement them, or use csi=kappa, pilot or perfect"
+        raise SettingError("scheme.surface", type(self).__name__, remedy)
+
+    def exceeded_limit(self, patterns: Setting, hardware: Hardware) -> str | None:
+        """Return what valid training `patterns` must also be to fit `hardware`, or None."""
+        return None
+
+    def training_symbols(self, hardware: Hardware) -> int:
+        """Return the length of a training that finds a few paths in any direction."""
+        return hardware.sweep_symbols(hardware.modes)
 
     def picture(self, setting: NDArray[Any]) -> SettingPicture:
         """Return what TensorBoard shows of `setting`."""

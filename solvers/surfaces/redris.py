@@ -11,6 +11,7 @@ from ..layout import Layout
 from .base import SettingPicture, Surface
 from .codecs.base import Codec, CodecOptions, Setting
 from .codecs.ports import Enumerative, PortChanges, PortIndices
+from .training import Hardware, scan_ports, scan_symbols
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -36,7 +37,10 @@ class RedrisSurface(Surface):
     def scatter(self, setting: Tensor, field: Tensor, layout: Layout) -> Tensor:
         from ..lens import lens, switch
 
-        return lens(switch(setting, lens(field, layout)), layout)
+        # A training's settings all meet one field, which need pass the lens only once.
+        repeated = field.ndim == 3 and len(field) > 1 and field.stride(0) == 0
+        beams = lens(field[0], layout).expand_as(field) if repeated else lens(field, layout)
+        return lens(switch(setting, beams), layout)
 
     def unmet_requirement(self, settings: Tensor) -> str | None:
         import torch
@@ -52,6 +56,17 @@ class RedrisSurface(Surface):
 
     def codec(self, layout: Layout, options: CodecOptions) -> Codec:
         return _CODECS[options.port_codec](layout.elements)
+
+    def training_patterns(self, hardware: Hardware, symbols: int) -> Setting:
+        return scan_ports(hardware, symbols)
+
+    def exceeded_limit(self, patterns: Setting, hardware: Hardware) -> str | None:
+        most = 2 * hardware.pairs
+        fits = ((patterns >= 0).sum(axis=1) <= most).all()
+        return None if fits else f"partners that connect at most {most} ports"
+
+    def training_symbols(self, hardware: Hardware) -> int:
+        return scan_symbols(hardware)
 
     def picture(self, setting: Setting) -> SettingPicture:
         ports = np.flatnonzero(setting > np.arange(len(setting)))

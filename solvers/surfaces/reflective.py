@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,9 +12,13 @@ from ..settings import SettingError
 from .base import SettingPicture, Surface
 from .codecs.base import Codec, CodecOptions, Setting
 from .codecs.phases import Beams, PhaseChanges, Phases
+from .training import Hardware, spread_phases
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+# Phases of this resolution count as continuous.
+_FINEST_BITS = 24
 
 
 class ReflectiveSurface(Surface):
@@ -45,6 +50,21 @@ class ReflectiveSurface(Surface):
             remedy = "beams set every element; use scheme.group_size=1 or another codec"
             raise SettingError("control.phase_codec", "beams", remedy)
         return Beams(layout, options.phase_bits, min(options.beams, layout.elements))
+
+    def training_patterns(self, hardware: Hardware, symbols: int) -> Setting:
+        return spread_phases(hardware, symbols)
+
+    def exceeded_limit(self, patterns: Setting, hardware: Hardware) -> str | None:
+        bits, side = hardware.phase_bits, hardware.group_size
+        codec = Phases(hardware.layout, bits or _FINEST_BITS, side)
+        if all(self.same_setting(codec.as_decoded(each, "", each), each) for each in patterns):
+            return None
+        return f"phases that keep to scheme.phase_bits={bits} and scheme.group_size={side}"
+
+    def training_symbols(self, hardware: Hardware) -> int:
+        """Every symbol hears every path, so the length grows only with log K."""
+        bits = math.log2(2 * hardware.layout.elements)
+        return math.ceil(bits * (0.7 + 4 / hardware.modes)) + 2
 
     def picture(self, setting: Setting) -> SettingPicture:
         return SettingPicture(title="Phases", values=np.degrees(setting) % 360, unit="degrees")

@@ -1,0 +1,75 @@
+"""The calibrated link to the surface, in the units in which the estimators work."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....solvers.surfaces.codecs.base import Setting
+from ...base.ndarrays import Complexes, Floats
+from ..csi import ErrorLevel, LinkEstimate
+from ..estimator import Knowledge
+
+# Modes of H_bs below this share of the strongest one's amplitude are left out.
+_NEGLIGIBLE = 1e-5
+# No receiver resolves more than this below the power that it takes in.
+DYNAMIC_RANGE = 1e-7
+
+
+@dataclass(frozen=True)
+class Feed:
+    """H_bs, insertion loss included, is `modes` [K, R] times `antennas` [R, N] times a scale.
+
+    The rows of `antennas` are orthonormal, and `modes` has norm 1. Samples count in noise
+    deviations, and H_su in the unit that then leaves no factor between them. In that unit, no
+    entry of a passive link has more power than `most_power`.
+    """
+
+    known: Knowledge
+    modes: Complexes
+    antennas: Complexes
+    most_power: float
+
+    @staticmethod
+    def of(known: Knowledge) -> "Feed":
+        """Return the replica's feed, which is worked out once."""
+        if "feed" not in known.memory:
+            U, strengths, antennas = np.linalg.svd(known.H_bs, full_matrices=False)
+            rank = max(1, (strengths > _NEGLIGIBLE * strengths[0]).sum())
+            norm = float(np.linalg.norm(strengths))
+            most_power = (norm * known.scheme.amplitude) ** 2 / known.noise_variance
+            modes = U[:, :rank] * strengths[:rank] / (norm or 1)
+            known.memory["feed"] = Feed(known, modes, antennas[:rank], max(most_power, 1e-30))
+        feed: Feed = known.memory["feed"]
+        return feed
+
+    def leaving(self, settings: Setting, dtype: type[np.complexfloating]) -> Complexes:
+        """Return S `modes` [S, K, R] for `settings` [S, K]."""
+        import torch
+
+        field = torch.from_numpy(self.modes.astype(dtype)).expand(len(settings), -1, -1)
+        surface, layout = self.known.scheme.surface_type, self.known.system.layout
+        leaving = surface.scatter(torch.from_numpy(np.array(settings)), field, layout)
+        return np.asarray(leaving.numpy(force=True), dtype)
+
+    def samples(self, received: Complexes) -> Complexes:
+        """Return `received` in noise deviations."""
+        return received / math.sqrt(self.known.noise_variance)
+
+    def estimate(
+        self,
+        surface: Complexes,
+        direct: Complexes,
+        variances: tuple[Floats, Floats],
+        time_s: float | None = None,
+    ) -> LinkEstimate:
+        """Turn H_su^H [M, K], H_bu^H [M, N] and their errors [M] into the channel's own units."""
+        known = self.known
+        su, bu = variances[0] / self.most_power, variances[1] * known.noise_variance
+        return LinkEstimate(
+            H_bs=known.H_bs,
+            H_su=surface.conj().T / math.sqrt(self.most_power),
+            H_bu=direct.conj().T * math.sqrt(known.noise_variance),
+            errors=ErrorLevel(1.0, np.zeros(known.system.antennas), np.minimum(su, 1), bu),
+            time_s=time_s,
+        )

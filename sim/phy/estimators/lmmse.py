@@ -1,0 +1,111 @@
+"""The plain linear estimator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....solvers.settings import settings
+from ...base.ndarrays import Complexes, Floats
+from ..csi import LinkEstimate
+from ..estimator import Estimator, Knowledge, Pilots
+from .feed import Feed
+
+
+class _Training(NamedTuple):
+    """What symbol s measures is G_s [R, K] = `mean` + its part of U diag(`strengths`) `axes`."""
+
+    mean: Complexes
+    strengths: Floats
+    axes: Complexes
+
+
+@settings
+class LmmseCsi(Estimator):
+    """The linear estimate of least mean squared error, for links that are still and white.
+
+    A user's samples are y_s = G_s h + d + noise, where G_s = (S_s H_bs)^T, h ~ CN(0, p I) is the
+    surface link and d ~ CN(0, q I) the direct one. The power p is taken from how y_s varies over
+    the symbols, and q from what is left of its mean. A poor choice for fast users, whose links turn
+    during the training, or for a training of fewer than K / rank(H_bs) symbols.
+
+    Attributes:
+        symbols: The length of a training. None is just enough to measure every port.
+        pilot_power_dbm: A user's power while it sends pilots.
+        pilot_length: The resource elements that each user's pilot spans in one symbol.
+
+    Example:
+        >>> from redris.sim import Config, LmmseCsi
+        >>> Config(csi=LmmseCsi(symbols=257)).csi.symbols
+        257
+    """
+
+    def default_symbols(self, known: Knowledge) -> int:
+        hardware = known.hardware
+        return max(super().default_symbols(known), hardware.sweep_symbols(hardware.modes))
+
+    def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
+        feed = Feed.of(known)
+        G = feed.leaving(pilots.settings, np.complex128).swapaxes(1, 2)
+        training = _decomposed(known, pilots, G)
+        samples = feed.samples(pilots.received)
+        users = [_one_user(feed, training, G, y) for y in samples.swapaxes(0, 1)]
+        surface, direct, su, bu = map(np.array, zip(*users, strict=True))
+        return feed.estimate(surface, direct, (su, bu))
+
+
+def _decomposed(known: Knowledge, pilots: Pilots, G: Complexes) -> _Training:
+    settings, training = known.memory.get("lmmse", (None, None))
+    if training is None or not np.array_equal(settings, pilots.settings):
+        mean = G.mean(axis=0)
+        varying = (G - mean).reshape(-1, G.shape[2])
+        if len(varying) > varying.shape[1]:
+            varying = np.linalg.qr(varying, mode="r")
+        training = _Training(mean, *np.linalg.svd(varying, full_matrices=False)[1:])
+        known.memory["lmmse"] = pilots.settings, training
+    assert isinstance(training, _Training)
+    return training
+
+
+def _one_user(
+    feed: Feed, training: _Training, G: Complexes, y: Complexes
+) -> tuple[Complexes, Complexes, float, float]:
+    """The variation of y [S, N] is free of the direct link. Its mean then adds R measurements."""
+    (mean, strengths, axes), (S, R, K), N = training, G.shape, y.shape[1]
+    average = y.mean(axis=0)
+    varying = (y - average) @ feed.antennas.conj().T
+    p, q = _powers(training, varying, average, feed.most_power)
+
+    # The covariance of h, given the variation, is p (I - axes^H diag(learnt) axes).
+    learnt = p * strengths**2 / (1 + p * strengths**2)
+    matched = axes @ (varying.ravel().conj() @ G.reshape(-1, K)).conj()
+    h = (p / (1 + p * strengths**2) * matched) @ axes.conj()
+    cross = p * (mean.conj().T - axes.conj().T @ (learnt[:, None] * (axes @ mean.conj().T)))
+    through = mean @ cross
+    weights = np.linalg.inv(through + (q + 1 / S) * np.eye(R))
+    h += cross @ weights @ (feed.antennas.conj() @ average - mean @ h)
+    su = p * (K - learnt.sum()) - np.vdot(cross, cross @ weights).real
+
+    kept = q / (q + 1 / S)
+    direct = kept * (average - (mean @ h) @ feed.antennas)
+    bu = kept / S + kept**2 * np.trace(through - through @ weights @ through).real / N
+    # Samples that no still link explains show that the noise stands for motion too.
+    misfit = varying - (G - mean) @ h
+    freedom = (S - 1) * R - learnt.sum()
+    excess = max(np.vdot(misfit, misfit).real / freedom - 1, 0) if freedom > R else 0
+    noise_part = p * (learnt * (1 - learnt)).sum()
+    return h, direct, max(su + excess * noise_part, 0) / K, max(bu, 0) + excess * kept**2 / S
+
+
+def _powers(
+    training: _Training, varying: Complexes, average: Complexes, most_power: float
+) -> tuple[float, float]:
+    """Return p and q by their moments, and no less than the noise could hide."""
+    (S, R), N = varying.shape, len(average)
+    noise, mean_gain = (S - 1) * R, np.vdot(training.mean, training.mean).real
+    power = np.vdot(average, average).real
+    if (gain := (training.strengths**2).sum()) > 1e-9:
+        p = max(np.vdot(varying, varying).real - noise, noise**0.5) / gain
+    else:  # One setting cannot tell the links apart, so they share the power.
+        p = power / (2 * mean_gain) if mean_gain > 1e-9 else 0
+    p = min(p, most_power)
+    return p, max((power - p * mean_gain) / N - 1 / S, 1 / (S * N**0.5))

@@ -1,0 +1,81 @@
+"""The sparse estimator."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ....solvers.settings import SettingError, settings
+from ...base.clock import SYMBOLS_PER_SLOT
+from ...base.system import System
+from ..csi import LinkEstimate
+from ..estimator import Estimator, Knowledge, Pilots
+from .feed import Feed
+
+# The turns that a Doppler shift may make in one training. The search grows with their cube.
+_MOST_TURNS = 64
+
+
+@settings
+class PathsCsi(Estimator):
+    """Fits each user's link as a few paths, each with a gain, a direction and a Doppler shift.
+
+        y_s = sum_p g_p exp(2j pi f_p t_s) a(u_p)^T S_s H_bs + d(t_s) + noise
+
+    Paths are found one at a time on a grid, and refined together off it, until another would
+    explain no more than noise does. The direct link d is whatever turns slowly and does not follow
+    the surface. A poor choice where a link has many more than `max_paths` strong paths.
+
+    Attributes:
+        symbols: The length of a training. None suits the surface and its link to the base station.
+        max_paths: The most paths for each user.
+        max_speed_mps: Sets the largest Doppler shift that is searched.
+        pilot_power_dbm: A user's power while it sends pilots.
+        pilot_length: The resource elements that each user's pilot spans in one symbol.
+
+    Example:
+        >>> from redris.sim import Config, PathsCsi
+        >>> Config(csi=PathsCsi(symbols=8)).csi.max_paths
+        8
+    """
+
+    max_paths: Annotated[int, Field(ge=1, le=64)] = 8
+    max_speed_mps: Annotated[float, Field(ge=0.01, le=1000)] = 40.0
+
+    def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
+        from .looks import Looks
+        from .pursuit import Pursuit, training_samples
+
+        feed, system, count = Feed.of(known), known.system, len(pilots.times_s)
+        looks, shift = Looks.of_training(feed, pilots.settings), self._most_shift(system)
+        received, times_s = feed.samples(pilots.received), pilots.times_s - pilots.times_s.mean()
+        surface = np.zeros((system.users, system.ports), complex)
+        direct = np.zeros((system.users, system.antennas), complex)
+        su, bu = np.zeros((2, system.users))
+        for seat, occupant in enumerate(pilots.occupants[count // 2]):
+            if occupant >= 0:
+                own = pilots.occupants[:, seat] == occupant
+                samples = training_samples(looks, received[:, seat], times_s, own, shift)
+                pursuit = Pursuit(samples, self.max_paths)
+                fit = pursuit.run()
+                surface[seat], su[seat] = fit.surface_at(0.0)
+                direct[seat], bu[seat] = fit.direct_at(0.0)
+                su[seat] += pursuit.unfound_power(fit)
+        return feed.estimate(surface, direct, (su, bu))
+
+    def _most_shift(self, system: System) -> float:
+        """In rad/s. Beyond half a turn a symbol, shifts look like smaller ones."""
+        symbol_s = system.slot_ns / 1e9 / SYMBOLS_PER_SLOT
+        return min(math.tau * self.max_speed_mps / system.wavelength_m, math.pi / symbol_s)
+
+    def _check_length(self, known: Knowledge, symbols: int) -> None:
+        super()._check_length(known, symbols)
+        symbol_s = known.system.slot_ns / 1e9 / SYMBOLS_PER_SLOT
+        most = math.floor(_MOST_TURNS * math.tau / (self._most_shift(known.system) * symbol_s))
+        if symbols > most:
+            remedy = (
+                f"a path may turn over {_MOST_TURNS} times in {symbols} symbols; use at most "
+                f"{most}, or lower csi.max_speed_mps"
+            )
+            raise SettingError("csi.symbols", self.symbols, remedy)

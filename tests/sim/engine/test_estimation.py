@@ -1,0 +1,144 @@
+"""Estimators inside the simulator: their cost, their error, and what they combine with."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from redris.sim import (
+    Config,
+    Estimator,
+    Geometric,
+    LmmseCsi,
+    Log,
+    PathsCsi,
+    Periodic,
+    RandomDirection,
+    Raytraced,
+    System,
+    Trace,
+    simulate,
+)
+from redris.solvers import (
+    RedrisFull,
+    RedrisPartial,
+    RedrisRobust,
+    RedrisSearch,
+    RedrisTwoPort,
+    Reflective,
+    ReflectiveVamp,
+    SettingError,
+    Surface,
+    settings,
+)
+from redris.solvers.surfaces import ReflectiveSurface
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+ESTIMATORS = [LmmseCsi(), PathsCsi()]
+each_estimator = pytest.mark.parametrize("csi", ESTIMATORS, ids=lambda csi: type(csi).__name__)
+SMALL = Config(
+    system=System(ports=36, users=2, bs_antennas=8),
+    channel=Geometric(bs_distance_m=100),
+    policy=Periodic(period_ms=10),
+    warmup_s=0,
+    duration_s=0.03,
+    replicas=1,
+    log=Log(progress=False, tensorboard=False),
+)
+CELLS = System(ports=36, users=3, multi_cell=True)
+ROBUST = Reflective(robust_samples=2, iterations=20)
+WORKING = {
+    "full": {"scheme": RedrisFull(iterations=3)},
+    "partial": {"scheme": RedrisPartial(iterations=3, active_ports=4)},
+    "two_port": {"scheme": RedrisTwoPort()},
+    "vamp": {"scheme": ReflectiveVamp(iterations=3)},
+    "robust": {"scheme": RedrisRobust(samples=2, insertion_loss_db=6)},
+    "cells": {"system": CELLS},
+    "robust_cells": {"system": CELLS, "scheme": ROBUST},
+    "line": {"system": replace(SMALL.system, ports=23)},
+    "one_antenna": {"system": System(surface_shape=(3, 7), users=1, bs_antennas=1)},
+    "no_direct_link": {"channel": Geometric(bs_distance_m=100, direct_paths=0, bs_paths=1)},
+    "no_noise": {"system": replace(SMALL.system, noise_dbm=-200)},
+    "empty_seats": {
+        "mobility": Trace(path=EXAMPLES / "plaza.csv"),
+        "system": replace(SMALL.system, users=12),
+    },
+}
+HOPELESS = {
+    "one_element": {"system": replace(SMALL.system, ports=1)},
+    "no_surface_link": {"scheme": RedrisRobust(samples=2, insertion_loss_db=1e4)},
+    "faint_surface": {"scheme": replace(ROBUST, insertion_loss_db=300)},
+    "coarse_tiles": {"scheme": Reflective(group_size=6, phase_bits=1)},
+    "street": {"channel": Raytraced(path=EXAMPLES / "street.npz"), "scheme": ROBUST},
+}
+
+
+def metrics(config, **changes):
+    return {key: x.mean for key, x in simulate(replace(config, **changes)).metrics.items()}
+
+
+@each_estimator
+@pytest.mark.parametrize("case", WORKING)
+def test_estimators_work_wherever_the_surface_is_heard(csi, case):
+    assert metrics(SMALL, csi=csi, **WORKING[case])["csi_error"] < 0.25
+
+
+@each_estimator
+@pytest.mark.parametrize("case", HOPELESS)
+def test_users_are_still_served_where_little_can_be_learnt(csi, case):
+    found = metrics(SMALL, csi=csi, **HOPELESS[case])
+    assert found["net_rate_bps_hz"] > 1
+    assert np.isfinite(found["csi_error"])
+
+
+@each_estimator
+@pytest.mark.parametrize("symbols", [1, 2, 30])
+def test_the_ledger_charges_each_symbol_of_a_training(csi, symbols):
+    found = metrics(SMALL, csi=replace(csi, symbols=symbols), duration_s=0.01)
+    assert found["acquisition_fraction"] == pytest.approx(symbols / 280)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "symbols", "most_db"),
+    [(RedrisSearch(effort=0.1), 32, -23), (Reflective(iterations=5), 8, -20)],
+)
+def test_paths_meets_its_error_in_the_default_world_at_30_mps(scheme, symbols, most_db):
+    fast = Config(mobility=RandomDirection(speed_mps=30), scheme=scheme, log=SMALL.log)
+    found = metrics(fast, csi=PathsCsi(symbols=symbols), warmup_s=0, duration_s=0.01, replicas=12)
+    assert 10 * np.log10(found["csi_error"]) < most_db
+
+
+def test_a_surface_with_no_training_is_refused_by_name():
+    class Untrained(ReflectiveSurface):
+        training_patterns = Surface.training_patterns
+
+    @settings
+    class Mine(Reflective):
+        surface = Untrained()
+
+    with pytest.raises(SettingError, match=r"scheme.surface=Untrained: .*training_patterns"):
+        metrics(SMALL, csi=PathsCsi(), scheme=Mine())
+
+
+@pytest.mark.parametrize(
+    ("training", "result", "wanted"),
+    [
+        (np.zeros((2, 5), int), None, r"training must return .* shape \(36,\)"),
+        (np.zeros((2, 36), int), None, "training must return int64 partners"),
+        (np.arange(36)[None] ^ 1, None, "training must return .* at most 20"),
+        (np.full((2, 36), -1), None, "estimate must return a LinkEstimate"),
+        (np.full((2, 36), -1), {"H_su": np.full((36, 2), np.nan)}, "H_su must be a finite"),
+        (np.full((2, 36), -1), {"time_s": np.nan}, "time_s must be"),
+    ],
+)
+def test_a_faulty_estimator_is_told_what_is_wrong(training, result, wanted):
+    class Faulty(Estimator):
+        def training(self, known):
+            return training
+
+        def estimate(self, known, pilots):
+            return result and replace(LmmseCsi().estimate(known, pilots), **result)
+
+    with pytest.raises(SettingError, match=f"csi=Faulty: .*{wanted}"):
+        metrics(SMALL, csi=Faulty())

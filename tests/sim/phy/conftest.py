@@ -1,0 +1,67 @@
+"""A base station's view of links that the tests write down themselves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from redris.sim import Knowledge, Pilots, System
+
+SYMBOL_S = 0.5e-3 / 14
+
+
+class Bench:
+    """An 8 x 8 surface, in units in which an entry of H_bs has power 1e-6 and noise is given."""
+
+    def __init__(self, scheme, noise, seed=0, users=1, rank=4):
+        self.rng, self.noise = np.random.default_rng(seed), noise
+        arriving = [self.wave(*self.rng.uniform(-0.7, 0.7, 2)) for _ in range(rank)]
+        self.known = Knowledge(
+            system=System(ports=64, bs_antennas=8, users=users),
+            scheme=scheme,
+            H_bs=np.transpose(arriving) @ self.normal(rank, 8) * 1e-3 / rank**0.5,
+            noise_variance=noise,
+            occupants=np.arange(users),
+        )
+
+    def normal(self, *shape):
+        return (self.rng.normal(size=shape) + 1j * self.rng.normal(size=shape)) / 2**0.5
+
+    @staticmethod
+    def wave(y, z):
+        return np.kron(np.exp(1j * np.pi * y * np.arange(8)), np.exp(1j * np.pi * z * np.arange(8)))
+
+    def link(self, paths, times_s):
+        """H_su^H [T, K] of paths (gain, u_y, u_z, Doppler shift in Hz)."""
+        turns = [np.exp(2j * np.pi * f * np.asarray(times_s)) * g for g, _, _, f in paths]
+        return np.transpose(turns) @ [self.wave(y, z) for _, y, z, _ in paths]
+
+    def pilots(self, settings, times_s, surface, direct):
+        """`surface(t)` is H_su^H [T, M, K], and `direct(t)` is H_bu^H [T, M, N] or a number."""
+        clean = surface(times_s) @ self.known.leaving(settings) + direct(times_s)
+        return Pilots(
+            received=clean + self.noise**0.5 * self.normal(*clean.shape),
+            times_s=times_s,
+            settings=settings,
+            occupants=np.tile(self.known.occupants, (len(times_s), 1)),
+        )
+
+    def acquire(self, csi, surface, direct=lambda t: 0, time_s=0.0, lead_s=0.0):
+        """Return the estimate and the pilots of a training whose middle is at `time_s`."""
+        self.known = replace(self.known, time_s=time_s, in_force_s=(time_s + lead_s,) * 2)
+        settings = csi.training(self.known)
+        times_s = time_s + (np.arange(len(settings)) - (len(settings) - 1) / 2) * SYMBOL_S
+        pilots = self.pilots(settings, times_s, surface, direct) if len(settings) else None
+        users = self.known.system.users
+        pilots = pilots or Pilots(
+            received=np.zeros((0, users, 8), complex),
+            times_s=times_s,
+            settings=settings,
+            occupants=np.zeros((0, users), int),
+        )
+        return csi.estimate(self.known, pilots), pilots
+
+
+@pytest.fixture
+def bench():
+    return Bench

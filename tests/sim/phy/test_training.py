@@ -1,0 +1,66 @@
+"""Training patterns keep to the hardware, and measure the whole surface."""
+
+import numpy as np
+import pytest
+import torch
+
+from redris.sim import Geometric, Knowledge, Linear, LmmseCsi, PathsCsi, Streams, System
+from redris.solvers import (
+    RedrisFull,
+    RedrisSearch,
+    RedrisTwoPort,
+    Reflective,
+    SettingError,
+)
+
+
+def knowledge(scheme, shape, bs_paths=10):
+    system = System(surface_shape=shape)
+    world = Geometric(bs_paths=bs_paths).start(system, Linear(), Streams(5, 0))
+    return Knowledge(
+        system=system, scheme=scheme, H_bs=world.H_bs, noise_variance=1e-13, occupants=np.arange(4)
+    )
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 1), (1, 7), (5, 3), (8, 8)])
+@pytest.mark.parametrize(
+    ("scheme", "most"), [(RedrisSearch(), 20), (RedrisTwoPort(), 2), (RedrisFull(), 64)]
+)
+def test_a_redris_trains_with_the_ports_that_it_has(scheme, most, shape):
+    known = knowledge(scheme, shape)
+    partners = PathsCsi().training(known)
+    assert scheme.surface_type.unmet_requirement(torch.tensor(partners)) is None
+    assert ((partners >= 0).sum(axis=1) == min(most, known.system.ports) // 2 * 2).all()
+
+
+@pytest.mark.parametrize(("bits", "side"), [(1, 1), (3, 2), (2, 4)])
+def test_a_reflective_surface_trains_with_settings_that_its_codec_can_send(bits, side):
+    phases = PathsCsi().training(knowledge(Reflective(phase_bits=bits, group_size=side), (8, 4)))
+    levels = phases.reshape(-1, 8 // side, side, 4 // side, side) * 2**bits / (2 * np.pi)
+    np.testing.assert_allclose(levels, np.rint(levels[:, :, :1, :, :1]) + 0 * levels, atol=1e-9)
+    assert len(np.unique(np.rint(levels))) == 2**bits
+
+
+def test_k_plus_one_phase_patterns_are_orthogonal_to_each_other_and_to_the_direct_link():
+    phases = PathsCsi(symbols=16).training(knowledge(Reflective(phase_bits=None), (5, 3)))
+    columns = np.c_[np.exp(1j * phases), np.ones(16)]
+    np.testing.assert_allclose(columns.conj().T @ columns, 16 * np.eye(16), atol=1e-9)
+
+
+@pytest.mark.parametrize("bs_paths", [1, 10])
+@pytest.mark.parametrize("scheme", [RedrisSearch(), RedrisTwoPort(), Reflective()])
+def test_the_default_linear_training_measures_nearly_every_port(scheme, bs_paths):
+    known = knowledge(scheme, (8, 8), bs_paths)
+    measured = np.hstack(known.leaving(LmmseCsi().training(known)))
+    # A scan leaves out the five ports in the corners, where no real direction lies.
+    assert np.linalg.matrix_rank(measured) >= 59
+
+
+def test_absurd_lengths_are_refused_before_any_work():
+    for symbols in (0, -1, 10**9):
+        with pytest.raises(SettingError, match=f"symbols={symbols}"):
+            PathsCsi(symbols=symbols)
+    with pytest.raises(SettingError, match=r"csi.symbols=4000.*memory; use at most 1638"):
+        LmmseCsi(symbols=4000).training(knowledge(Reflective(), (32, 32)))
+    with pytest.raises(SettingError, match=r"csi.symbols=1000.*lower csi.max_speed_mps"):
+        PathsCsi(symbols=1000, max_speed_mps=500).training(knowledge(Reflective(), (2, 2)))
