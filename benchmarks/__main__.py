@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-SECTIONS = ("solvers", "optimum", "scaling", "simulator", "release", "robust")
+SECTIONS = ("solvers", "optimum", "scaling", "simulator", "release", "robust", "fast_loop")
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
-from . import optimum, release, robust, scaling, simulator, solvers
+from . import fast_loop, optimum, release, robust, scaling, simulator, solvers
 from .drops import draw_problem, read_problem
 from .measure import Table
 
@@ -33,6 +33,7 @@ def run_sections(options: Namespace) -> None:
         "scaling": lambda: scaling.tables(quick),
         "release": lambda: release.tables(quick),
         "simulator": lambda: simulator.tables(quick),
+        "fast_loop": lambda: fast_loop.tables(quick),
         "robust": lambda: robust.tables(quick),
     }
     packages = ", ".join(

@@ -5,7 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from .precision import identity_like, power
+from .precision import has_kernels, identity_like, power
+
+# Beyond this, BLAS is the faster.
+_MOST_KERNEL_USERS = 8
 
 
 def sinr_rates(received: Tensor) -> Tensor:
@@ -13,6 +16,17 @@ def sinr_rates(received: Tensor) -> Tensor:
     heard = power(received)
     interference = (heard * (1 - identity_like(heard))).sum(-1)
     return torch.log1p(heard.diagonal(dim1=-2, dim2=-1) / (interference + 1)) / math.log(2)
+
+
+def precoded_rates(H: Tensor, F: Tensor) -> Tensor:
+    """`sinr_rates` of H [B, M, N] times F [B, N, M], without torch's slow, tiny products."""
+    if not has_kernels(H) or H.shape[1] > _MOST_KERNEL_USERS or H.requires_grad or F.requires_grad:
+        return sinr_rates(H @ F)
+    from .kernels.precoder import sinrs
+
+    ratios = H.real.new_empty(H.shape[:2])
+    sinrs(*(x.resolve_conj().contiguous().numpy() for x in (H, F)), ratios.numpy())
+    return ratios.log1p_().div_(math.log(2))
 
 
 def mse(received: Tensor, receive_scaling: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 name: wmmse
 _target_: redris.sim.Precoder
 kind: wmmse
-period_slots: 1
+period_slots: 1 # between soundings, or adaptive
 delay_slots: 1
+predict: false # design for the channel predicted for each slot
 weights: null # one for each user; null is equal

@@ -1,5 +1,6 @@
 name: zf
 _target_: redris.sim.Precoder
 kind: zf
-period_slots: 1
+period_slots: 1 # between soundings, or adaptive
 delay_slots: 1
+predict: false # design for the channel predicted for each slot

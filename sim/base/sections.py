@@ -2,7 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+)
 
 from ...solvers.problem import PrecoderKind
 from ...solvers.settings import SettingError, settings
@@ -14,12 +21,34 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 
 @settings
 class Precoder:
-    """The fast loop: sound every `period_slots`, and use the result `delay_slots` later."""
+    """The fast loop: the base station sounds the channel, and designs its precoder from that.
+
+    Attributes:
+        kind: "mmse" (the paper's eq. 18), "zf" or "wmmse".
+        period_slots: The slots between soundings, which take one symbol each. "adaptive" picks
+            the period with the best net rate, as judged from the soundings.
+        delay_slots: The slots from a sounding to the first use of its precoder.
+        predict: Design for the channel predicted for each slot, not for the last sounding.
+        weights: One for each user, for "wmmse". None is equal weights.
+
+    Example:
+        >>> from redris.sim import Config, Precoder
+        >>> Config(precoder=Precoder(period_slots="adaptive", predict=True)).precoder.delay_slots
+        1
+    """
 
     kind: PrecoderKind = "mmse"
-    period_slots: Annotated[int, Field(ge=1, le=10**9)] = 1
+    period_slots: Annotated[int, Field(ge=1, le=10**9)] | Literal["adaptive"] = 1
     delay_slots: Annotated[int, Field(ge=0, le=100_000)] = 1
+    predict: bool = False
     weights: tuple[PositiveFloat, ...] | None = None
+
+    @field_validator("period_slots", mode="before")
+    @classmethod
+    def _name_the_word(cls, value: object) -> object:
+        if isinstance(value, str) and value != "adaptive" and not value.strip()[:1].isdigit():
+            raise SettingError("period_slots", value, "give a number of slots, or adaptive")
+        return value
 
     def __post_init__(self) -> None:
         if self.weights is not None and self.kind != "wmmse":

@@ -6,18 +6,19 @@ from typing import Any
 
 from ...solvers.beams import SweepsBeams
 from ..phy.error_models import PerfectCsi
+from ..protocol.policies import Genie
 from .build import to_tree
 from .resolving import with_task_defaults
 from .run import Config
 
+_FAST_LOOP = ("precoder.period_slots", "precoder.delay_slots", "precoder.predict")
 _OVER_TIME = (
     "mobility",
     "policy",
     "control",
     "duration_s",
     "warmup_s",
-    "precoder.period_slots",
-    "precoder.delay_slots",
+    *_FAST_LOOP,
     "rate.window_ms",
     "rate.outage_bps_hz",
     "system.carrier_hz",
@@ -63,6 +64,8 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "task=solve", ("channel", *(k for k in _OVER_TIME if not k.startswith("channel.")))
     elif config.task == "simulate":
         yield "task=simulate", ("channel.drop_distance_m",)
+        if isinstance(config.policy, Genie):
+            yield "policy=genie", _FAST_LOOP
     if config.task != "solve":
         yield f"task={config.task}", ("matrices",)
     if config.system.multi_cell:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from ...solvers.rates import mmse_rates, sinr_rates
+from ...solvers.rates import precoded_rates
 from ...solvers.surfaces.codecs.base import Setting
 from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Complexes, Flags, Floats, Integers
-from ..phy.transmitter import Precoding, Transmitter
+from ..phy.transmitter import Transmitter
 from ..protocol.fast_loop import FastLoop
 from ..protocol.ledger import Cause, Ledger
 from ..protocol.observation import RateHistory
@@ -59,18 +59,19 @@ class Downlink:
         transmitter: Transmitter,
         noise: np.random.Generator,
         sounding_variance: float,
-        by_mse: bool,
         measures: bool,
         genie_slots: int | None,
     ) -> None:
         system = transmitter.system
         self._world, self._transmitter, self._noise = world, transmitter, noise
-        self._by_mse, self._measures, self._genie_slots = by_mse, measures, genie_slots
+        self._measures, self._genie_slots = measures, genie_slots
         self._noise_deviation = transmitter.noise_scale * math.sqrt(sounding_variance)
         self._chunk_slots = max(1, _CHUNK_ENTRIES // (system.users * system.antennas))
         self.channel = TrueChannel(world, transmitter)
         self.ledger = Ledger()
-        self.fast_loop = None if genie_slots or system.multi_cell else FastLoop(transmitter)
+        self.fast_loop = None
+        if not genie_slots and not system.multi_cell:
+            self.fast_loop = FastLoop(transmitter, self._noise_deviation**2)
         self.listener: Callable[[Integers, Complexes, Integers], None] | None = None
         self.history = RateHistory()
         self.setting = transmitter.scheme.surface_type.initial_setting(system.ports)
@@ -127,13 +128,14 @@ class Downlink:
             if self.fast_loop is not None:
                 used, settled, sounded = self.fast_loop.run(slots, sounded, heard, occupants)
             if self._measures:
-                self._measure(slots, transmitter.tensor(heard) @ used.F, sounded & settled, present)
+                measured = precoded_rates(transmitter.tensor(heard), used.F)
+                self._measure(slots, measured, sounded & settled, present)
             if self.listener is not None:
                 received = heard[sounded].astype(complex) / transmitter.noise_scale
                 self.listener(slots[sounded], received, occupants[sounded])
         overhead[:, Cause.PILOT] += sounded
-        rates = self._rates(H, used) * present
-        exact_rates = rates if used is exact else self._rates(H, exact) * present
+        rates = transmitter.rates(H, used) * present
+        exact_rates = rates if used is exact else transmitter.rates(H, exact) * present
         ages_ms = self._ages_ms(sampled, switches)
         return Slots(rates, exact_rates.sum(axis=1), overhead, sounded, *ages_ms, occupants)
 
@@ -159,13 +161,7 @@ class Downlink:
         return heard
 
     def _measure(self, slots: Integers, heard: Tensor, measured: Flags, present: Flags) -> None:
-        by_user = self._transmitter.capped(sinr_rates(heard)).cpu().numpy() * present
+        by_user = self._transmitter.capped(heard).cpu().numpy() * present
         ends_ns = ((slots + 1) * self._transmitter.system.slot_ns).astype(float)
         rates = by_user.sum(1, dtype=float)
         self.history = self.history.extended(ends_ns, rates, measured.astype(float))
-
-    def _rates(self, H: Tensor, precoding: Precoding) -> Floats:
-        received = H @ precoding.F
-        rates = mmse_rates(received, precoding.alpha) if self._by_mse else sinr_rates(received)
-        capped: Floats = self._transmitter.capped(rates).cpu().numpy().astype(float)
-        return capped

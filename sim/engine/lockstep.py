@@ -40,6 +40,7 @@ class Engine:
             scheme=config.scheme,
             precoder=config.precoder,
             cap_bps_hz=config.rate.cap_bps_hz,
+            by_mse=config.rate.definition == "mmse",
             double=config.precision == "double",
             device=config.device,
         )

@@ -69,7 +69,6 @@ class Replica:
             transmitter=transmitter,
             noise=self._streams.generator("sounding noise"),
             sounding_variance=config.csi.sounding_variance(system),
-            by_mse=config.rate.definition == "mmse",
             measures=policy.measures,
             genie_slots=genie_slots,
         )

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ...solvers.precoders import transceiver
-from ...solvers.rates import sinr_rates
+from ...solvers.rates import mmse_rates, precoded_rates, sinr_rates
 from ...solvers.schemes.base import Scheme
 from ...solvers.surfaces.codecs.base import Setting
-from ..base.ndarrays import Complexes, Flags
+from ..base.ndarrays import Complexes, Flags, Floats
 from ..base.sections import Precoder
 from ..base.system import System
 from .csi import LinkEstimate
@@ -45,6 +45,7 @@ class Transmitter:
     scheme: Scheme
     precoder: Precoder
     cap_bps_hz: float | None
+    by_mse: bool = False
     double: bool
     device: str
 
@@ -90,6 +91,15 @@ class Transmitter:
         H = (H + self.tensor(estimate.H_bu).mH * self.noise_scale)[None]
         precoding = self.design(H, present[None])
         return precoding, float(self.capped(sinr_rates(H @ precoding.F)).sum())
+
+    def rates(self, H: Tensor, precoding: Precoding) -> Floats:
+        """Return each user's rate [T, M] on the channels H [T, M, N], by the run's definition."""
+        if self.by_mse:
+            rates = mmse_rates(H @ precoding.F, precoding.alpha)
+        else:
+            rates = precoded_rates(H, precoding.F)
+        capped: Floats = self.capped(rates).cpu().numpy().astype(float)
+        return capped
 
     def capped(self, rates_bps_hz: Tensor) -> Tensor:
         """A user's rate is never negative, as -log2(MSE) can be, and never above the cap."""

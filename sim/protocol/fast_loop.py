@@ -6,9 +6,11 @@ import numpy as np
 import torch
 
 from ..base.ndarrays import Complexes, Flags, Integers
+from ..phy.ageing import LOOKS_BACK, AgeingCurve
+from ..phy.prediction import Predictor
 from ..phy.soundings import Soundings
 from ..phy.transmitter import Precoding, Transmitter
-from .sounding_period import FixedPeriod, Schedule
+from .sounding_period import AdaptivePeriod, FixedPeriod, Schedule
 
 
 class Served(NamedTuple):
@@ -30,11 +32,18 @@ class _Given(NamedTuple):
 class FastLoop:
     """Slots are asked about in order. Nothing is sent before the first precoder is ready."""
 
-    def __init__(self, transmitter: Transmitter) -> None:
+    def __init__(self, transmitter: Transmitter, noise_variance: float) -> None:
+        """`noise_variance` is that of an entry of a noise-scaled sounding."""
         users, antennas = transmitter.system.users, transmitter.system.antennas
         precoder = transmitter.precoder
         self._transmitter, self._delay_slots = transmitter, precoder.delay_slots
-        self._schedule: Schedule = FixedPeriod(precoder.period_slots)
+        self._predictor = Predictor(users, antennas, noise_variance) if precoder.predict else None
+        self._schedule: Schedule
+        if precoder.period_slots == "adaptive":
+            curve = AgeingCurve(transmitter, noise_variance, self._predictor)
+            self._schedule = AdaptivePeriod(curve, precoder.delay_slots, self._predictor)
+        else:
+            self._schedule = FixedPeriod(precoder.period_slots)
         silence = transmitter.tensor(np.zeros((1, antennas, users), complex))
         self._given = [_Given(-1, Precoding(silence, silence[:, 0]), np.full(users, -1))]
         self._switches = [-1]
@@ -54,8 +63,8 @@ class FastLoop:
         switches = np.array(self._switches)
         switched = switches[np.searchsorted(switches, slots, side="right") - 1]
         offered = Soundings(slots, switched, occupants, heard)
-        rows = self._schedule.choose(offered, free)
-        known = self._kept + (offered if len(rows) == len(slots) else offered[rows])
+        sounded = self._sound(offered, free)
+        known = self._kept + offered[np.flatnonzero(sounded)]
 
         # A sounding is dropped if a switch comes before its precoder is ready.
         ready = known.slots + self._delay_slots
@@ -67,7 +76,7 @@ class FastLoop:
         from_sounding = np.append(ready[valid], -2)[newest] >= given_slots[given]
 
         sources = valid[np.maximum(newest, 0)] if len(valid) else None
-        precoding, served = self._designed(known, sources, len(slots))
+        precoding, served = self._designed(known, sources, slots)
         for index in np.unique(given[~from_sounding]):
             _, one, its_occupants = self._given[index]
             first, last = np.flatnonzero((given == index) & ~from_sounding)[[0, -1]]
@@ -75,21 +84,35 @@ class FastLoop:
             precoding.F[span], precoding.alpha[span], served[span] = one.F, one.alpha, its_occupants
 
         self._kept = known[valid[max(newest[-1], 0) :]]
+        if self._predictor is not None:
+            self._predictor.forget(self._kept.slots.min(initial=slots[-1]), max(LOOKS_BACK))
         del self._given[: given[-1]]
         del self._switches[: self._switches.index(switched[-1])]
-        sounded = np.zeros(len(slots), bool)
-        sounded[rows] = True
         return Served(self._without_leavers(precoding, served == occupants), from_sounding, sounded)
 
+    def _sound(self, offered: Soundings, free: Flags) -> Flags:
+        sounded = np.zeros(len(offered), bool)
+        for rows in self._schedule.plan(offered.slots, free, offered.switched, offered.occupants):
+            sounded[rows] = True
+            if self._predictor is not None:
+                self._predictor.hear(offered[rows])
+            self._schedule.hear(offered[rows])
+        return sounded
+
     def _designed(
-        self, known: Soundings, sources: Integers | None, count: int
+        self, known: Soundings, sources: Integers | None, slots: Integers
     ) -> tuple[Precoding, Integers]:
         """Return a precoder from each of the rows `sources` of `known`, and whom it serves."""
-        transmitter = self._transmitter
+        transmitter, count = self._transmitter, len(slots)
         if sources is None:
             anything = self._given[0].precoding[transmitter.tensor(np.zeros(count, np.int64))]
             return anything, np.full((count, transmitter.system.users), -1)
         served = known.occupants[sources]
+        if self._predictor is not None:
+            H = self._predictor.forecast(
+                known.slots[sources], np.maximum(slots, known.slots[sources])
+            )
+            return transmitter.design(transmitter.tensor(H), served >= 0), served
         # A sounding that serves several slots is designed for once, if that saves much.
         if 4 * (sources[-1] - sources[0]) > 3 * count:
             return transmitter.design(transmitter.tensor(known.H[sources]), served >= 0), served

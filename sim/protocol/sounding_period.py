@@ -1,26 +1,104 @@
 """Which slots carry a sounding. One that is due waits for a slot with a free symbol."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Flags, Integers
+from ..phy.ageing import AgeingCurve
+from ..phy.prediction import Predictor
 from ..phy.soundings import Soundings
 
+# Sounding this seldom costs 0.2 %, and still shows in time that a user has set off.
+LONGEST_PERIOD_SLOTS = 32
+REVISION_SLOTS = 32
+RAMP_SOUNDINGS = 32
+# Of the fastest path, for a predictor. Two would do for a filter of endless length.
+SOUNDINGS_PER_CYCLE = 4
 
-class Schedule(Protocol):
-    def choose(self, offered: Soundings, free: Flags) -> Integers:
-        """Return the rows to sound, of the next slots. `H` may be read only in those rows."""
+
+class Schedule(ABC):
+    @abstractmethod
+    def plan(
+        self, slots: Integers, free: Flags, switched: Integers, occupants: Integers
+    ) -> Iterator[Integers]:
+        """Yield the rows of the next `slots` to sound. Hear each batch before asking for more."""
+
+    def hear(self, soundings: Soundings) -> None:  # noqa: B027
+        """Take the soundings of the last batch."""
 
 
-class FixedPeriod:
+class FixedPeriod(Schedule):
     """A sounding is due at each multiple of the period. Those that wait for one slot merge."""
 
     def __init__(self, period_slots: int) -> None:
         self._period_slots, self._served = period_slots, -1
 
-    def choose(self, offered: Soundings, free: Flags) -> Integers:
+    def plan(
+        self, slots: Integers, free: Flags, switched: Integers, occupants: Integers
+    ) -> Iterator[Integers]:
         rows = np.flatnonzero(free)
-        periods = np.append(self._served, offered.slots[rows] // self._period_slots)
+        periods = np.append(self._served, slots[rows] // self._period_slots)
         self._served = periods[-1]
-        return rows[periods[1:] > periods[:-1]]
+        yield rows[periods[1:] > periods[:-1]]
+
+
+class AdaptivePeriod(Schedule):
+    """Takes the period P with the best net rate, on the measured rate R(a) of a precoder's age a:
+
+        (1 - 1 / (14 P)) x the mean of R(delay), ..., R(delay + P - 1).
+
+    A switch or a new user makes a sounding due at once. Now and then the gaps ramp up from one
+    slot, as 1, 2, 4, ..., P, so that ages below the period stay measured. A predictor gets such a
+    ramp after each switch too, since it starts anew there.
+    """
+
+    def __init__(self, curve: AgeingCurve, delay_slots: int, predictor: Predictor | None) -> None:
+        self._curve, self._delay_slots, self._predictor = curve, delay_slots, predictor
+        self._period_slots = self._gap_slots = 1
+        self._due_slot = self._revised_slot = self._since_ramp = 0
+        self._switched, self._occupants = -1, np.array(-1)
+
+    def plan(
+        self, slots: Integers, free: Flags, switched: Integers, occupants: Integers
+    ) -> Iterator[Integers]:
+        before = np.roll(occupants, 1, axis=0)
+        before[0] = self._occupants
+        arrivals = ((occupants != before) & (occupants >= 0)).any(axis=1)
+        switches = np.diff(switched, prepend=self._switched) != 0
+        self._switched, self._occupants = switched[-1], occupants[-1].copy()
+        rows = []
+        by_slot = zip(*(x.tolist() for x in (slots, free, switches, arrivals)), strict=True)
+        for row, (slot, has_room, switch, arrival) in enumerate(by_slot):
+            if switch or arrival:
+                self._due_slot = slot
+            if arrival or (switch and self._predictor) or self._since_ramp == RAMP_SOUNDINGS:
+                self._gap_slots, self._since_ramp = 1, 0
+            if slot < self._due_slot or not has_room:
+                continue
+            rows.append(row)
+            if slot - self._revised_slot >= REVISION_SLOTS:
+                yield np.array(rows)
+                rows, self._revised_slot = [], slot
+                self._period_slots = self._best_period()
+            gap_slots = min(self._gap_slots, self._period_slots)
+            self._due_slot, self._gap_slots = slot + gap_slots, 2 * gap_slots
+            self._since_ramp += 1
+        if rows:
+            yield np.array(rows)
+
+    def hear(self, soundings: Soundings) -> None:
+        self._curve.hear(soundings)
+
+    def _best_period(self) -> int:
+        """The period grows at most fourfold, as the curve is measured only eight periods ahead."""
+        longest = min(4 * self._period_slots, LONGEST_PERIOD_SLOTS)
+        if self._predictor is not None:
+            # Between soundings that alias a path, a prediction is wrong and looks right.
+            cycle_slots = self._predictor.shortest_cycle_slots()
+            longest = max(1, min(longest, int(cycle_slots / SOUNDINGS_PER_CYCLE)))
+        periods = np.arange(1, longest + 1)
+        gross = self._curve.rates_bps_hz(self._delay_slots + periods - 1).cumsum() / periods
+        return int(periods[np.argmax(gross * (1 - 1 / (SYMBOLS_PER_SLOT * periods)))])

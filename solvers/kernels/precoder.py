@@ -1,4 +1,4 @@
-"""The MMSE precoder, which the simulator designs once a slot."""
+"""The MMSE precoder and the SINRs, which the simulator computes in every slot."""
 
 import math
 from typing import Any
@@ -61,3 +61,30 @@ def mmse(H: NDArray[Any], shares: Real, F: NDArray[Any], alpha: NDArray[Any]) ->
             alpha[item, m] = math.sqrt(energy)
             for n in range(antennas):
                 F[item, n, m] = complex(scale * beam_re[m, n], -scale * beam_im[m, n])
+
+
+@kernel
+def sinrs(H: NDArray[Any], F: NDArray[Any], ratios: NDArray[Any]) -> None:
+    """Fill each user's SINR [B, M] for H [B, M, N] and F [B, N, M]."""
+    count, users, antennas = H.shape
+    re, im = np.empty(antennas, ratios.dtype), np.empty(antennas, ratios.dtype)
+    beam_re = np.empty((users, antennas), ratios.dtype)
+    beam_im, zero = np.empty_like(beam_re), ratios.dtype.type(0)
+    for item in range(count):
+        for m in range(users):
+            for n in range(antennas):
+                beam_re[m, n], beam_im[m, n] = F[item, n, m].real, F[item, n, m].imag
+        for m in range(users):
+            for n in range(antennas):
+                re[n], im[n] = H[item, m, n].real, H[item, m, n].imag
+            signal, disturbance = 0.0, 1.0
+            for other in range(users):
+                real = imag = zero
+                for n in range(antennas):
+                    real += re[n] * beam_re[other, n] - im[n] * beam_im[other, n]
+                    imag += re[n] * beam_im[other, n] + im[n] * beam_re[other, n]
+                if other == m:
+                    signal = real * real + imag * imag
+                else:
+                    disturbance += real * real + imag * imag
+            ratios[item, m] = signal / disturbance

@@ -74,7 +74,7 @@ def solve(config, world, streams, slot, symbols, start):
     return setting, transceiver(H, system), math.ceil(end_ns / SLOT_NS) + 2
 
 
-def reference(config, replica):
+def reference(config, replica, plain_loop):
     """Yield each slot's gross rate, net rate and rate under an exact precoder."""
     system, streams = config.system, Streams(config.seed, replica)
     world = config.channel.start(system, config.mobility, streams)
@@ -83,6 +83,9 @@ def reference(config, replica):
     setting = np.zeros(system.ports) if reflective else np.full(system.ports, -1)
     in_use = np.zeros((system.antennas, system.users)), np.zeros(system.users)
     pending, pilots_left, start, due = {}, 0, None, False
+    scale, precoder = np.sqrt(system.tx_power_w / system.noise_w), config.precoder
+    learns = precoder.predict or precoder.period_slots == "adaptive"
+    loop = plain_loop(precoder, system.tx_power_w / (10**-0.7 * 12))
     for slot in range(round(config.duration_s * 2000)):
         if slot % round(config.policy.period_ms * 2) == 0:
             pilots_left = 16  # 2 x 2 paths x log2(16 ports)
@@ -102,22 +105,32 @@ def reference(config, replica):
         H = links.H_su.conj().T @ scattering(config.scheme, setting) @ links.H_bs
         H += links.H_bu.conj().T
         error = noise.standard_normal((*H.shape, 2), np.float32) @ np.array([1, 1j]) / np.sqrt(2)
-        due = due or slot % config.precoder.period_slots == 0
-        if due and busy < 14:
-            busy, due = busy + 1, False
-            heard = H + np.sqrt(system.noise_w / (10**-0.7 * 12)) * error
-            pending[slot + config.precoder.delay_slots] = transceiver(heard, system)
+        heard = H + np.sqrt(system.noise_w / (10**-0.7 * 12)) * error
+        if learns:
+            who, switches = np.arange(system.users), slot == switch
+            sounded, believed = loop.step(slot, busy < 14, heard * scale, who, switches, given=True)
+            busy += sounded
+            in_use = in_use if believed is None else transceiver(believed / scale, system)
+        else:
+            due = due or slot % precoder.period_slots == 0
+            if due and busy < 14:
+                busy, due = busy + 1, False
+                pending[slot + precoder.delay_slots] = transceiver(heard, system)
         in_use = transceiver(H, system) if system.multi_cell else pending.pop(slot, in_use)
         gross = sum_rate(H, *in_use, config)
         yield gross, gross * (14 - busy) / 14, sum_rate(H, *transceiver(H, system), config)
 
 
+WALKING = {"mobility": RandomDirection(speed_mps=1), "duration_s": 0.06, "replicas": 1}
 CASES = {
     "default": {},
     "reflective": {"scheme": Reflective(insertion_loss_db=3)},
     "slow precoder": {"precoder": Precoder(period_slots=3, delay_slots=4)},
     "always deferred": {"precoder": Precoder(period_slots=16)},
     "instant precoder": {"precoder": Precoder(period_slots=2, delay_slots=0)},
+    "predicted": {"precoder": Precoder(period_slots=2, delay_slots=2, predict=True)},
+    "adaptive": {"precoder": Precoder(period_slots="adaptive"), **WALKING},
+    "both": {"precoder": Precoder(period_slots="adaptive", predict=True), **WALKING},
     "mmse rate": {"rate": Rate(window_ms=0.5, definition="mmse", cap_bps_hz=4)},
     "lost messages": {"control": Control(loss=1, max_retries=0)},
     "multi-cell": {"system": System(users=3, ports=16, multi_cell=True, tx_power_dbm=40)},
@@ -125,7 +138,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_every_slot_agrees(case, monkeypatch):
+def test_every_slot_agrees(case, monkeypatch, plain_loop):
     # Odd, short chunks and steps put their edges everywhere in the protocol.
     monkeypatch.setattr("redris.sim.engine.lockstep._STEP_SLOTS", 17)
     monkeypatch.setattr("redris.sim.engine.downlink._CHUNK_ENTRIES", 500)
@@ -134,20 +147,20 @@ def test_every_slot_agrees(case, monkeypatch):
         "system": System(users=3, ports=16, bs_antennas=8, tx_power_dbm=40),
         "control": Control(loss=0),
         "rate": Rate(window_ms=0.5),
+        "mobility": RandomDirection(speed_mps=10),
+        "duration_s": 0.04,
+        "replicas": 2,
     }
     config = Config(
         **keys | CASES[case],
-        mobility=RandomDirection(speed_mps=10),
         policy=Periodic(period_ms=8),
-        duration_s=0.04,
         warmup_s=0,
-        replicas=2,
         precision="double",
         log=Log(progress=False),
     )
     series = simulate(config).timeseries
     for replica, rows in series.groupby("replica"):
         columns = ["gross_rate_bps_hz", "net_rate_bps_hz", "genie_precoder_rate_bps_hz"]
-        expected = np.array(list(reference(config, replica)))
+        expected = np.array(list(reference(config, replica, plain_loop)))
         assert expected[:, 1].mean() > 0.5
         np.testing.assert_allclose(rows[columns], expected, atol=1e-7)

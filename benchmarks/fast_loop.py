@@ -1,0 +1,75 @@
+"""What prediction gains, and the adaptive sounding period beside the best fixed one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from redris.sim import Adaptive, Config, Precoder, RandomDirection, System, simulate
+from redris.solvers import NoSurface, RedrisSearch, Reflective
+
+from .measure import Table, with_interval
+from .simulator import QUIET
+
+SPEEDS_MPS = (0.3, 1, 3, 10, 30)
+PERIODS_SLOTS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
+SCHEMES = {"redris_search": RedrisSearch(), "reflective": Reflective(), "no_surface": NoSurface()}
+# The constants of the predictor and the period were chosen on seed 101.
+BASE = Config(seed=0, replicas=8, duration_s=1, log=QUIET)
+_SHORT = replace(BASE, replicas=4, duration_s=0.5)
+CASES = {
+    "default": BASE,
+    "policy=adaptive": replace(BASE, policy=Adaptive()),
+    "precoder.predict=true": replace(_SHORT, precoder=Precoder(predict=True)),
+    "scheme=reflective": replace(_SHORT, scheme=Reflective()),
+    "scheme=no_surface": replace(_SHORT, scheme=NoSurface()),
+    "precoder.delay_slots=0": replace(_SHORT, precoder=Precoder(delay_slots=0)),
+    "precoder.delay_slots=4": replace(_SHORT, precoder=Precoder(delay_slots=4)),
+    "system.tx_power_dbm=10": replace(_SHORT, system=System(tx_power_dbm=10)),
+    "system.noise_dbm=-80": replace(_SHORT, system=System(noise_dbm=-80)),
+    "system.numerology=3": replace(_SHORT, system=System(numerology=3), duration_s=0.2),
+}
+
+
+def tables(quick: bool) -> Iterator[Table]:
+    sizes: dict[str, Any] = {"replicas": 2, "duration_s": 0.2} if quick else {}
+    yield prediction_table(replace(BASE, **sizes))
+    cases = dict(list(CASES.items())[:1]) if quick else CASES
+    rows = [[name, *period_row(replace(case, **sizes))] for name, case in cases.items()]
+    title = "Net rate of the adaptive period, as a share of the best fixed period's (in brackets)"
+    yield Table(title, ["Setting", *(f"{speed:g} m/s" for speed in SPEEDS_MPS)], rows)
+
+
+def prediction_table(base: Config) -> Table:
+    rows = []
+    for name, scheme in SCHEMES.items():
+        for speed_mps in (0, 3, 30):
+            config = replace(base, scheme=scheme, mobility=RandomDirection(speed_mps=speed_mps))
+            held, predicted = _replicas(config), _replicas(config, predict=True)
+            row = [name, f"{speed_mps:g}", f"{held.genie_precoder_rate_bps_hz.mean():.2f}"]
+            for rate in ("gross_rate_bps_hz", "net_rate_bps_hz"):
+                row += [f"{held[rate].mean():.2f}", with_interval(predicted[rate] - held[rate])]
+            rows.append(row)
+    header = ["Scheme", "m/s", "Exact precoder", "Gross", "Predicting gains", "Net", "It gains"]
+    return Table(f"Sum rate with a sounding in each slot, {base.replicas} replicas", header, rows)
+
+
+def period_row(base: Config) -> list[str]:
+    """The best fixed period is picked in hindsight, on the worlds that it is scored on."""
+    cells = []
+    for speed_mps in SPEEDS_MPS:
+        config = replace(base, mobility=RandomDirection(speed_mps=speed_mps))
+        net = {
+            period: _replicas(config, period_slots=period).net_rate_bps_hz.mean()
+            for period in (*PERIODS_SLOTS, "adaptive")
+        }
+        best = max(PERIODS_SLOTS, key=net.__getitem__)
+        cells.append(f"{100 * net['adaptive'] / net[best]:.1f} % ({best})")
+    return cells
+
+
+def _replicas(config: Config, **precoder: Any) -> pd.DataFrame:
+    replicas = simulate(replace(config, precoder=replace(config.precoder, **precoder))).replicas
+    assert replicas is not None
+    return replicas

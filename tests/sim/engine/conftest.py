@@ -1,0 +1,153 @@
+"""The fast loop, one slot and one user at a time, with its formulas written out."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+SHIFTS = np.outer([-1, 1], np.geomspace(np.pi / 8192, np.pi, 128)).ravel()
+
+
+def lines(lags):
+    angles = np.multiply.outer(lags, SHIFTS)
+    return np.exp(1j * angles - (0.02 * angles) ** 2 / 2)
+
+
+def sum_rate(believed, met, who):
+    believed, met = believed[who >= 0], met[who >= 0]
+    F = believed.conj().T @ np.linalg.inv(
+        believed @ believed.conj().T + len(met) * np.eye(len(met))
+    )
+    heard = abs(met @ F / (np.linalg.norm(F) or 1)) ** 2
+    return np.log2((1 + heard.sum(1)) / (1 + heard.sum(1) - np.diag(heard))).sum()
+
+
+def falling(values, weights):
+    """The least-squares falling fit, by its min-max formula."""
+    count = len(values)
+    mean = [
+        [np.average(values[i : j + 1], weights=weights[i : j + 1]) for j in range(i, count)]
+        for i in range(count)
+    ]
+    return [min(max(mean[i][k - i :]) for i in range(k + 1)) for k in range(count)]
+
+
+class PlainLoop:
+    """Keeps every sounding. Channels are noise-scaled, and `variance` is a sounding's error."""
+
+    def __init__(self, precoder, variance):
+        self.precoder, self.variance = precoder, variance
+        self.heard, self.pending, self.scores, self.source = [], {}, [], None
+        self.switches, self.who, self.due = 0, -1, False
+        self.fit_due = self.arrived = 0
+        self.period, self.gap, self.next, self.revised, self.since_ramp = 1, 1, 0, 0, 0
+        self.dither = np.random.default_rng(0)
+
+    def step(self, slot, free, H, who, switch=False, given=False):
+        """Return whether the slot is sounded, and the channel to design for, if any."""
+        if switch:
+            self.switches, self.pending = self.switches + 1, {}
+            self.source = None if given else self.source
+        arrival, self.who = ((who != self.who) & (who >= 0)).any(), who
+        adaptive = self.precoder.period_slots == "adaptive"
+        if adaptive:
+            self.due |= bool(switch or arrival or slot == self.next)
+            if arrival or (switch and self.precoder.predict) or self.since_ramp == 32:
+                self.gap, self.since_ramp = 1, 0
+        else:
+            self.due |= slot % self.precoder.period_slots == 0
+        sounded = self.due and free
+        if sounded:
+            self.due, self.pending[slot + self.precoder.delay_slots] = False, len(self.heard)
+            self.heard.append(SimpleNamespace(slot=slot, H=H, who=who, switches=self.switches))
+            if self.precoder.predict:
+                self.fit()
+            if adaptive:
+                self.adapt(slot)
+        self.source = self.pending.pop(slot, self.source)
+        return sounded, None if self.source is None else self.believed(self.source, slot)
+
+    def fit(self):
+        new, old = self.heard[-1], self.heard[-2] if len(self.heard) > 1 else None
+        if ((old.who if old else -1) != new.who).any():
+            self.arrived = self.fit_due = new.slot
+        if new.slot < self.fit_due:
+            new.spectra = old.spectra
+            return
+        self.fit_due, new.spectra = new.slot + min(16, new.slot - self.arrived), []
+        for m, user in enumerate(new.who):
+            power = max(np.mean(abs(one.H[m]) ** 2) for one in self.heard[-16:])
+            noise = max(self.variance, 1e-4 * power) or 1
+            p = np.full(256, power / 256)
+            if old and old.who[m] == user and old.spectra[m][0].sum() > 1e-4 * power:
+                p = old.spectra[m][0]
+            own = [one for one in self.heard[-16:] if one.who[m] == user]
+            slots, switches = np.array([(one.slot, one.switches) for one in own]).T
+            Y = np.array([one.H[m] for one in own])
+            K = lines(slots[:, None] - slots) * (switches[:, None] == switches)[..., None]
+            p = p + 0.01 * p.mean()
+            for _ in range(3):
+                inverse = np.linalg.inv(K @ p + noise * np.eye(len(own)))
+                seen = inverse @ Y @ Y.conj().T @ inverse / Y.shape[1]
+                p = p * (np.einsum("lk,klg", seen, K) / np.einsum("lk,klg", inverse, K)).real
+            new.spectra.append((p, noise))
+
+    def believed(self, source, slot):
+        last = self.heard[source]
+        H = last.H.copy()
+        for m, (p, noise) in enumerate(last.spectra if self.precoder.predict else []):
+            taps = []
+            for one in self.heard[source::-1][:16]:
+                if (one.switches, one.who[m]) != (last.switches, last.who[m]):
+                    break
+                taps.append(one)
+            slots, ends = np.array([one.slot for one in taps]), np.arange(-slot, slot + 1)
+            near = ends[abs(ends) <= slot - slots[-1]]
+            r = lines(near) @ p
+            R = r[slots[:, None] - slots - near[0]] + noise * np.eye(len(taps))
+            h = r[slot - slots - near[0]] @ np.linalg.solve(R, [one.H[m] for one in taps])
+            if h.any():
+                H[m] = h * np.linalg.norm(H[m]) / np.linalg.norm(h)
+        return H
+
+    def adapt(self, slot):
+        new, variance = self.heard[-1], self.variance
+        power = np.mean(abs(new.H) ** 2, axis=1, keepdims=True)
+        share = 1 - variance / np.maximum(power, variance) if variance else 1
+        noise = self.dither.standard_normal((*new.H.shape, 2)) @ [1, 1j] / np.sqrt(2)
+        again = share * new.H + np.sqrt(variance * (1 + share)) * noise
+        scores = {0: sum_rate(new.H, again, new.who)}
+        for row in len(self.heard) - 1 - np.array([1, 2, 4, 8]):
+            old = self.heard[max(row, 0)]
+            if row >= 0 and old.switches == new.switches and (old.who == new.who).all():
+                scores[slot - old.slot] = sum_rate(self.believed(row, slot), new.H, new.who)
+        self.scores.append((sum_rate(new.H, new.H, new.who), scores))
+        if slot - self.revised >= 32:
+            self.revised, self.period = slot, self.best_period()
+        gap = min(self.gap, self.period)
+        self.next, self.gap, self.since_ramp = slot + gap, 2 * gap, self.since_ramp + 1
+
+    def best_period(self):
+        recent, longest, new = self.scores[-32:], min(32, 4 * self.period), self.heard[-1]
+        ages = sorted({age for _, scores in recent for age in scores})
+        changes = [[scores[age] - own for own, scores in recent if age in scores] for age in ages]
+        weights = [len(each) for each in changes]
+        if self.precoder.predict:
+            weights[0] = 1
+            for (p, _), user in zip(new.spectra, new.who, strict=True):
+                notable = [w for w in SHIFTS[128:] if p[abs(SHIFTS) >= w].sum() > 0.05 * p.sum()]
+                if user >= 0 and notable:
+                    longest = max(1, min(longest, int(2 * np.pi / notable[-1] / 4)))
+        curve = falling([np.mean(each) for each in changes], weights)
+        level = np.mean([own for own, _ in recent])
+
+        def net(period):
+            in_use = self.precoder.delay_slots + np.arange(period)
+            return (level + np.interp(in_use, ages, curve).mean()) * (1 - 1 / (14 * period))
+
+        return max(range(1, longest + 1), key=net)
+
+
+@pytest.fixture
+def plain_loop():
+    return PlainLoop
