@@ -46,7 +46,7 @@ class Annealing(NamedTuple):
     warm_effort: float | None
 
 
-NARROW = Annealing(16, 24, 10, 4, 18, 0.025, 1, 0.5)
+NARROW = Annealing(16, 24, 10, 4, 18, 0.025, 1, 0.7)
 WIDE = Annealing(32, 32, 20, 8, 12, 0.02, 2, None)
 
 
