@@ -62,10 +62,10 @@ class RedrisSearch(Scheme):
         check_weights("weights", self.weights, users)
 
     def bytes_per_drop(self, ports: int, antennas: int, users: int) -> int:
-        from ..search.plan import MAX_WIDTH, WIDE, listed_ports, pool_size
+        from ..search.plan import MAX_WIDTH, listed_ports, pool_size
 
         ceiling = min(self.active_ports, ports)
-        pool = pool_size(ports, ceiling, listed_ports(ports, ceiling, WIDE)) + 1
+        pool = pool_size(ports, ceiling, listed_ports(ports, ceiling)) + 1
         beams = 80 * ports * (antennas + users) + 160 * ports
         tables = 32 * pool * (pool + 3 * antennas + 6 * users)
         return beams + tables + 128 * MAX_WIDTH * users * (users + 4)

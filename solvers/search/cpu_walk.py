@@ -31,7 +31,7 @@ def search_drops(
     a, b, direct = (x.resolve_conj().contiguous().numpy() for x in links[:3])
     (ports, users), ceiling = a.shape[2:], limits.ceiling
     style = choose_annealing(criterion.multi_cell, users, ceiling)
-    listed = listed_ports(ports, ceiling, style)
+    listed = listed_ports(ports, ceiling)
     pool = DropPool(a, b, direct, pool_size(ports, ceiling, listed), listed)
     loss, work = for_kernels(criterion, users), make_scratch(users, len(pool.ranking.ports))
     offer = np.empty(MAX_WIDTH, np.int64), np.empty(MAX_WIDTH, np.int64), np.empty(MAX_WIDTH)

@@ -17,6 +17,7 @@ MOVE_PRICE = 2e-11
 
 GUMBEL = np.random.default_rng(0).gumbel(size=4096 + MAX_WIDTH)
 
+SPARE_PORTS = 20  # listed on each side beyond the ceiling
 STRONG_PORTS = 24  # annealed from the first sweep on; weaker ones join as it cools
 GROWN_CONNECTIONS = 20  # the sweeps add any others
 RECENT_SHARE = 0.8  # of a setting's ports must still be listed, or it is stale
@@ -36,18 +37,17 @@ class Annealing(NamedTuple):
 
     width: int  # moves scored in a step; a multiple of 8
     reach: int  # candidates begin up to this many ranks above the present partner
-    spare_ports: int  # listed on each side beyond the ceiling
     growth_pivots: int  # open ports tried for each connection added
     sweeps: int  # annealed visits to each active port, at effort 1
     hottest: float
     greedy_sweeps: int  # at the end
-    # The share of the effort with which a recent setting is annealed. With None it is treated as
-    # stale: it is only polished, and competes with a search from open ports.
-    warm_effort: float | None
+    # Whether a recent setting is annealed. Any other is only polished, and competes with a search
+    # from open ports.
+    resumes: bool
 
 
-NARROW = Annealing(16, 24, 10, 4, 18, 0.025, 1, 0.7)
-WIDE = Annealing(32, 32, 20, 8, 12, 0.02, 2, None)
+NARROW = Annealing(16, 24, 4, 18, 0.025, 1, True)
+WIDE = Annealing(32, 32, 8, 12, 0.02, 2, False)
 
 
 def choose_annealing(multi_cell: bool, users: int, ceiling: int) -> Annealing:
@@ -81,9 +81,9 @@ class Attempt(NamedTuple):
     from_current: bool
 
 
-def listed_ports(ports: int, ceiling: int, style: Annealing) -> int:
+def listed_ports(ports: int, ceiling: int) -> int:
     """How many of each side's strongest ports may be connected."""
-    return min(ports, ceiling + style.spare_ports)
+    return min(ports, ceiling + SPARE_PORTS)
 
 
 def pool_size(ports: int, ceiling: int, listed: int) -> int:
@@ -105,8 +105,9 @@ def attempts(limits: Limits, style: Annealing, effort: float, start: Start) -> t
     if start != "open" and changes < ceiling // 2:
         return tuple(Attempt(plan, limits, True) for plan in _capped(ceiling, effort, changes))
     free = Limits(ceiling, ceiling)
-    if start == "recent" and style.warm_effort is not None:
-        return (Attempt(_cycles(style, ceiling, effort * style.warm_effort), free, True),)
+    if start == "recent" and style.resumes:
+        # Narrow steps score as well here, but fast users then lose about 1 % of their net rate.
+        return (Attempt(_cycles(WIDE, ceiling, effort), free, True),)
     growth = _grow(style, ceiling, min(ceiling // 2, GROWN_CONNECTIONS))
     cold = Attempt(_join(growth, _cycles(style, ceiling, effort)), free, False)
     if start == "open":

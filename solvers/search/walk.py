@@ -24,7 +24,7 @@ def search_drops(
 ) -> Tensor:
     """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
     style = choose_annealing(criterion.multi_cell, links.a.shape[-1], limits.ceiling)
-    listed = listed_ports(start.shape[1], limits.ceiling, style)
+    listed = listed_ports(start.shape[1], limits.ceiling)
     pool = gather_pool(links, limits.ceiling, listed, start >= 0)
     current = pool.inward(start, limits.ceiling)
     best, kept = current.clone(), current != current.shape[1] - 1
