@@ -52,7 +52,7 @@ def _unused_by_sweeps(config: Config, given: dict[str, Any], default: dict[str, 
     pilots = {key: getattr(config.csi, key) for key in ("pilot_power_dbm", "pilot_length")}
     plain = (Config().csi.for_task(True), PerfectCsi())
     if config.csi not in [replace(csi, **pilots) for csi in plain]:
-        changed.append("csi, apart from its pilot_power_dbm and pilot_length")
+        changed.append("csi (apart from pilot_power_dbm and pilot_length)")
     cause = f"scheme={given['scheme']['name']}"
     return [f"{cause} ignores the settings of {', '.join(changed)}."] if changed else []
 
