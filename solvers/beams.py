@@ -48,7 +48,7 @@ class BeamBook:
         nearest = np.maximum(2 * self._steps(cells) / self._grid - 1 / np.array(layout), 0)
         self._cells = cells if multi_cell else cells[(nearest**2).sum(1) <= 1]
         self.directions = len(self._cells)
-        self.offsets = min(_MOST_OFFSETS, 2 ** (phase_bits or _MOST_OFFSETS))
+        self.offsets: int = min(_MOST_OFFSETS, 2 ** (phase_bits or _MOST_OFFSETS))
         # One beam for each direction that the surface resolves: a full sweep.
         self.coarse = self.offsets * np.flatnonzero((self._cells % oversampling == 0).all(1))
         # How many beams' phases to hold at once.

@@ -65,7 +65,8 @@ class Station:
         began_ns, booked_symbols = self._now_ns, self.ledger.booked_symbols
         proposal = yield from self.planner.propose(self._acknowledged, self._expected_service_ns())
         message = self.codec.encode(proposal.setting, self._acknowledged)
-        proposal, self.measured_ns = self._as_decoded(proposal, message), proposal.measured_ns
+        proposal = self._as_decoded(proposal, message)
+        self.measured_ns = proposal.measured_ns
 
         def at_instant(slot: int) -> None:
             self._last_switch_ns = self._now_ns
