@@ -244,7 +244,8 @@ def gather(_: Any, table: Any, index: Any, columns: Any) -> Any:
         pieces = [builder.load(builder.gep(row, [place]), align=8) for place in places]
         while len(pieces) > 1:
             both = range(2 * pieces[0].type.count)
-            pieces = [_shuffle(builder, *pieces[k : k + 2], both) for k in range(0, len(pieces), 2)]
+            pairs = zip(pieces[::2], pieces[1::2], strict=True)
+            pieces = [_shuffle(builder, x, y, both) for x, y in pairs]
         whole, parts = pieces[0], range(kind.parts)
         picks = (range(part, kind.parts * LANES, kind.parts) for part in parts)
         return cgutils.pack_array(builder, [_shuffle(builder, whole, whole, p) for p in picks])
