@@ -25,7 +25,7 @@ from ..protocol.acquisition import (
 )
 from ..protocol.beam_sweep import Sweeper, SweepingPlanner
 from ..protocol.codecs import codec_for
-from ..protocol.commands import CommandLink
+from ..protocol.control import ControlLink
 from ..protocol.controller import Controller
 from ..protocol.journal import Event, Journal, Sample
 from ..protocol.observation import RateHistory
@@ -105,7 +105,7 @@ class Replica:
             "ledger": downlink.ledger,
             "journal": self.journal,
         }
-        link = CommandLink(
+        link = ControlLink(
             **shared,
             control=config.control,
             guard_symbols=system.guard_symbols,

@@ -17,7 +17,7 @@ from ..base.clock import SYMBOLS_PER_SLOT, Process
 from ..base.ndarrays import Floats, Integers
 from ..phy.transmitter import Precoding, Transmitter
 from .acquisition import Trainer
-from .commands import CommandLink
+from .control import ControlLink
 from .planning import Planner, Proposal
 
 # Noise and fading blur a full sweep's ranking, so several of its best get a closer look.
@@ -85,7 +85,7 @@ class SweepingPlanner(Planner):
     """Follows the best beam among its neighbours, and sweeps in full when that no longer pays."""
 
     sweeper: Sweeper
-    link: CommandLink
+    link: ControlLink
     neighbours: int
     patience: float
     _proposed: Setting | None = None

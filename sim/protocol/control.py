@@ -63,9 +63,22 @@ class ControlLink:
 
         `at_instant` is called with the slot of each switching instant, whatever the surface heard.
         """
+
+        def switch(heard: list[Fragment]) -> int:
+            at_instant(self._slot)
+            return self._switch(heard, began_ns)
+
+        self.journal.samples.append(Sample("payload_bits", self._now_ns, len(message)))
+        return (yield from self._rounds(message, switch))
+
+    def command(self, message: str) -> Process[bool]:
+        """Like `deliver`, for a message that asks for no switch and so needs no guard."""
+        return (yield from self._rounds(message, lambda heard: self._now_ns))
+
+    def _rounds(self, message: str, act: Callable[[list[Fragment]], int]) -> Process[bool]:
+        """`act` takes the fragments that a round brought, and returns when the surface is free."""
         pieces, sequence = self._pieces(message), next(self._sequences)
         waiting = [Fragment(sequence, n, len(pieces), bits) for n, bits in enumerate(pieces)]
-        self.journal.samples.append(Sample("payload_bits", self._now_ns, len(message)))
         for attempt in range(self.control.max_retries + 1):
             yield self._until(self.clock.next_boundary_ns(self._now_ns))
             heard = yield from self._send(waiting, repeated=attempt > 0)
@@ -73,11 +86,10 @@ class ControlLink:
             yield self._until(
                 self.clock.next_boundary_ns(sent_ns + _longest_flight_ns(self.control))
             )
-            at_instant(self._slot)
-            guard_end_ns = self._switch(heard, began_ns)
+            free_ns = act(heard)
             learnt = yield from self._acknowledge(waiting, heard, sent_ns)
             waiting = [fragment for fragment in waiting if fragment not in learnt]
-            yield self._until(max(self._now_ns, guard_end_ns))
+            yield self._until(max(self._now_ns, free_ns))
             if not waiting:
                 return True
         self.journal.events.append(Event("fail", self._now_ns, self._now_ns))

@@ -24,6 +24,7 @@ _NAMES = {
     "system.ports": "ports or elements K",
     "system.users": "users M",
     "system.bs_antennas": "BS antennas N",
+    "channel.bs_paths": "BS paths",
     "csi.kappa": "CSI quality \N{GREEK SMALL LETTER KAPPA}",
     "control.delay_ms": "control delay",
     "control.loss": "control loss probability",

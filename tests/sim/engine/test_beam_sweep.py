@@ -33,7 +33,7 @@ from redris.sim.config.unused import unused_notes
 from redris.sim.engine.downlink import Downlink
 from redris.sim.engine.replica import Replica
 from redris.sim.engine.sensing import Sensing
-from redris.sim.protocol.commands import CommandLink
+from redris.sim.protocol.control import ControlLink
 from redris.sim.world.base import links_at
 from redris.solvers import Codebook
 
@@ -217,13 +217,13 @@ def test_with_the_beam_unknown_the_neighbours_are_paid_for_and_not_used(monkeypa
 
 
 def test_a_lost_index_is_followed_by_a_full_sweep(monkeypatch):
-    deliver, outcomes = CommandLink.deliver, iter([False])
+    deliver, outcomes = ControlLink.deliver, iter([False])
 
     def unacknowledged_once(self, *arguments):
         delivered = yield from deliver(self, *arguments)
         return next(outcomes, delivered)
 
-    monkeypatch.setattr(CommandLink, "deliver", unacknowledged_once)
+    monkeypatch.setattr(ControlLink, "deliver", unacknowledged_once)
     result = simulate(replace(SIGHT, warmup_s=0, duration_s=0.04))
     assert sweeps(result)[2:4] == [NEAR, FULL]
     assert result.events["event"].tolist().count("switch") == 2

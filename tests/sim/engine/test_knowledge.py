@@ -3,6 +3,7 @@
 Two worlds that give the base station the same measurements must get the same decisions.
 """
 
+import copy
 import gc
 import types
 from dataclasses import replace
@@ -16,8 +17,12 @@ from redris.sim import (
     Genie,
     Geometric,
     KappaCsi,
+    Linear,
+    LmmseCsi,
     Log,
+    PathsCsi,
     Periodic,
+    Precoder,
     RandomDirection,
     RateDrop,
     Static,
@@ -31,7 +36,7 @@ from redris.sim.protocol.fast_loop import FastLoop
 from redris.sim.world.base import World
 from redris.sim.world.geometric import GeometricWorld
 from redris.sim.world.mobility import Mobility, Movement
-from redris.solvers import RedrisRobust, RedrisSearch, Reflective, Scheme
+from redris.solvers import Codebook, RedrisRobust, RedrisSearch, Reflective, Scheme
 
 CONFIG = Config(
     system=System(ports=64),
@@ -44,6 +49,7 @@ CONFIG = Config(
 )
 POLICIES = [Static(), Periodic(period_ms=20), RateDrop(threshold=0.01), Adaptive(max_period_ms=30)]
 SCHEMES = [RedrisSearch(), RedrisRobust(), Reflective()]
+ESTIMATORS = [LmmseCsi(symbols=16), PathsCsi()]
 
 
 def decisions(config, monkeypatch):
@@ -102,6 +108,41 @@ def test_only_the_genie_reads_the_true_channel_or_the_speed(policy, scheme, monk
     assert (first == second) != isinstance(policy, Genie)
 
 
+@pytest.mark.parametrize(
+    ("csi", "scheme"),
+    [(csi, scheme) for csi in ESTIMATORS for scheme in SCHEMES[1:]] + [(KappaCsi(), Codebook())],
+    ids=lambda value: type(value).__name__,
+)
+def test_with_simulated_pilots_every_decision_follows_from_received_samples(
+    csi, scheme, monkeypatch
+):
+    """Only raw samples are replayed here, and both loops adapt. H_bs is calibrated, so it stays."""
+    config = replace(
+        CONFIG,
+        csi=csi,
+        scheme=scheme,
+        policy=POLICIES[-1],
+        precoder=Precoder(period_slots="adaptive", predict=True),
+        duration_s=0.07,
+    )
+    elsewhere = replace(config, mobility=Linear(speed_mps=1), channel=Geometric(user_paths=4))
+    tape, pilots, sound = [], Sensing.pilots, Downlink._sound
+
+    def recorded(live):
+        return lambda *arguments: tape.append(live(*arguments)) or copy.deepcopy(tape[-1])
+
+    unaided = decisions(elsewhere, monkeypatch)[:2]
+    monkeypatch.setattr(Sensing, "pilots", recorded(pilots))
+    monkeypatch.setattr(Downlink, "_sound", recorded(sound))
+    *first, first_rate = decisions(config, monkeypatch)
+    monkeypatch.setattr(Sensing, "pilots", lambda *_: tape.pop(0))
+    monkeypatch.setattr(Downlink, "_sound", lambda *_: tape.pop(0))
+    *second, second_rate = decisions(elsewhere, monkeypatch)
+    assert first == second != list(unaided)
+    assert not tape
+    assert second_rate < first_rate - 1
+
+
 @pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: type(policy).__name__)
 def test_the_world_is_never_asked_about_the_future_for_a_decision(policy, monkeypatch):
     advance, links, asked, running = Replica.advance, GeometricWorld.user_paths, [], []
@@ -143,6 +184,23 @@ def test_nothing_handed_to_a_policy_or_solver_leads_to_the_world(monkeypatch):
         monkeypatch.setattr(owner, name, spy_on(getattr(owner, name)))
     simulate(replace(CONFIG, policy=POLICIES[-1]))
     assert {type(item).__name__ for item in handed} >= {"Observation", "Offer", "Problem"}
+    forbidden = (World, Movement, Mobility, Config, types.FunctionType, types.MethodType)
+    assert not [item for item in reachable(handed) if isinstance(item, forbidden)]
+
+
+def test_nothing_handed_to_an_estimator_leads_to_the_world():
+    handed = []
+
+    class Spy(LmmseCsi):
+        def estimate(self, known, pilots):
+            handed.extend([replace(known, memory={}), pilots])
+            return super().estimate(known, pilots)
+
+        def follow(self, known, soundings):
+            handed.append(soundings)
+
+    simulate(replace(CONFIG, csi=Spy(symbols=8), duration_s=0.02))
+    assert len(handed) > 2
     forbidden = (World, Movement, Mobility, Config, types.FunctionType, types.MethodType)
     assert not [item for item in reachable(handed) if isinstance(item, forbidden)]
 

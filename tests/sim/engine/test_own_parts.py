@@ -1,4 +1,4 @@
-"""A user's own channel, surface and error model, run over time."""
+"""A user's own channel, surface, error model and estimator, run over time."""
 
 import importlib
 from dataclasses import replace
@@ -26,7 +26,17 @@ from redris.sim import (
     UserPaths,
     simulate,
 )
-from redris.solvers import Codec, NoSurface, Reflective, Scheme, SettingError, Surface, settings
+from redris.sim.results.store import read_run
+from redris.solvers import (
+    Codec,
+    NoSurface,
+    RedrisSearch,
+    Reflective,
+    Scheme,
+    SettingError,
+    Surface,
+    settings,
+)
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 SMALL = Config(
@@ -162,3 +172,23 @@ def test_an_own_error_model_sets_the_error_and_the_cost():
     assert metrics["acquisition_fraction"].mean == pytest.approx(7 / (40 * 14))
     with pytest.raises(SettingError, match=r"csi=Csi: extend redris\.sim\.Estimator or"):
         simulate(replace(SMALL, csi=Csi()))
+
+
+@pytest.mark.parametrize("scheme", [RedrisSearch(), Reflective()], ids=["redris", "reflective"])
+def test_the_example_estimator_recovers_a_user_on_its_grid(two_ray, scheme, tmp_path):
+    # Level with the surface and 30 degrees off its normal, the user is in beam 2 of 8.
+    config = replace(
+        SMALL,
+        scheme=scheme,
+        system=System(users=1, surface_shape=(8, 4), bs_antennas=4),
+        csi=importlib.import_module("my_estimator").FewBeams(beams=1, pilot_power_dbm=90),
+        channel=two_ray(ground_reflection=0, surface_height_m=1.5),
+        mobility=Linear(speed_mps=0, start_m=((10 * 3**0.5, 10),)),
+        warmup_s=0,
+    )
+    assert simulate(config, tmp_path).metrics["csi_error"].mean < 1e-6
+    beams = read_run(tmp_path).table("beams")
+    strongest = beams.loc[beams["true_energy"].idxmax()]
+    assert (strongest["across"], strongest["up"]) == (2, 0)
+    assert strongest[["true_energy", "estimated_energy"]].tolist() == pytest.approx([1, 1], 1e-2)
+    assert beams["error_energy"].sum() < 1e-6
