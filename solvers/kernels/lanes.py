@@ -155,9 +155,32 @@ def _conjugate(_: Any, x: Any) -> Any:
     return _elementwise(x, (x,), lambda builder, x: [x[0], *map(builder.fneg, x[1:])])
 
 
-extending.overload_attribute(LanesType, "real")(lambda x: lambda x: _real(x))
-extending.overload_attribute(LanesType, "imag")(lambda x: lambda x: _imag(x))
-extending.overload_method(LanesType, "conjugate")(lambda x: lambda x: _conjugate(x))
+# Numba links compiled functions by name, and cached ones come from different processes. Three
+# getters of one name could be mistaken for each other, so each is made in a function of its own.
+def _get_real(x: Any) -> Any:
+    def get(x: Any) -> Any:
+        return _real(x)
+
+    return get
+
+
+def _get_imag(x: Any) -> Any:
+    def get(x: Any) -> Any:
+        return _imag(x)
+
+    return get
+
+
+def _get_conjugate(x: Any) -> Any:
+    def get(x: Any) -> Any:
+        return _conjugate(x)
+
+    return get
+
+
+extending.overload_attribute(LanesType, "real")(_get_real)
+extending.overload_attribute(LanesType, "imag")(_get_imag)
+extending.overload_method(LanesType, "conjugate")(_get_conjugate)
 
 
 @_intrinsic

@@ -30,7 +30,7 @@ def search_drops(
     best, kept = current.clone(), current != current.shape[1] - 1
     kept &= torch.zeros_like(kept).scatter_(1, pool.ranked.flatten(1), True)
     kinds = list(map(classify_start, (start >= 0).sum(1).tolist(), kept.sum(1).tolist()))
-    for kind in set(kinds):
+    for kind in dict.fromkeys(kinds):
         drops = kept.new_tensor([each == kind for each in kinds])
         part, first = Pool._make(table[drops] for table in pool), current[drops]
         found, least = first, part.energy.new_full((len(first),), torch.inf)
