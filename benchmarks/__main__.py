@@ -5,7 +5,16 @@ import os
 import sys
 from pathlib import Path
 
-SECTIONS = ("solvers", "optimum", "scaling", "simulator", "release", "robust", "fast_loop")
+SECTIONS = (
+    "solvers",
+    "optimum",
+    "scaling",
+    "simulator",
+    "release",
+    "robust",
+    "fast_loop",
+    "estimators",
+)
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ for line in sys.stdin:
 """
 
 # What this checkout runs, beside the default job of the earlier commit.
-JOBS = {"Default": ""}
+JOBS = {"Default": "", "csi=paths": "csi=PathsCsi()", "csi=tracker": "csi=TrackerCsi()"}
 
 
 def tables(quick: bool, revision: str = FIRST_RELEASE) -> Iterator[Table]:

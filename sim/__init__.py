@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .phy.estimator import Estimator, Knowledge, Pilots
     from .phy.estimators.lmmse import LmmseCsi
     from .phy.estimators.paths import PathsCsi
+    from .phy.estimators.tracker import TrackerCsi
     from .protocol.observation import Observation, Offer
     from .protocol.policies import Adaptive, Genie, Periodic, Policy, RateDrop, Static
     from .report.table import load_results
@@ -47,6 +48,7 @@ _HOMES = {
     "phy.estimator": ("Estimator", "Knowledge", "Pilots"),
     "phy.estimators.lmmse": ("LmmseCsi",),
     "phy.estimators.paths": ("PathsCsi",),
+    "phy.estimators.tracker": ("TrackerCsi",),
     "protocol.observation": ("Observation", "Offer"),
     "protocol.policies": ("Adaptive", "Genie", "Periodic", "Policy", "RateDrop", "Static"),
     "report.table": ("load_results",),
@@ -107,6 +109,7 @@ __all__ = [
     "Streams",
     "System",
     "Trace",
+    "TrackerCsi",
     "UserPaths",
     "World",
     "export_paths",

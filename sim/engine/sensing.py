@@ -48,7 +48,7 @@ class Sensing:
         """Each symbol meets the true channel of its own middle."""
         system = self._world.system
         symbol_ns = system.slot_ns / SYMBOLS_PER_SLOT
-        times_s = (began_ns + (np.arange(len(patterns)) + 0.5) * symbol_ns) / 1e9
+        times_s = (began_ns + (np.arange(len(patterns), dtype=np.float64) + 0.5) * symbol_ns) / 1e9
         H = self._downlink.channel.in_training(times_s, patterns)
         noise = complex_normal(self._streams.generator("training noise", began_ns), *H.shape)
         nobody = np.zeros((0, system.users), np.int64)

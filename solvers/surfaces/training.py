@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..layout import Layout
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating]
 Floats = NDArray[np.float64]
 
 # A mode of H_bs with less than this share of the strongest one's power carries no useful pilot.

@@ -1,11 +1,24 @@
 """The direct link: what changes only with time, whatever the surface does."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...base.ndarrays import Complexes, Floats
+
+_SPLIT_LINES = 5
+
+
+def shift_grid(most_shift: float, span_s: float, least: int = 0) -> Floats:
+    """Return Doppler shifts in rad/s, three to a resolution cell.
+
+    With `least`, that many or more lie on each side of 0, and the last at `most_shift` itself.
+    """
+    side = max(round(3 * most_shift * span_s / math.tau), least)
+    edge = most_shift if least else most_shift * side / (side + 0.5)
+    return np.linspace(-edge, edge, 2 * side + 1, dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -19,6 +32,13 @@ class DirectLink:
     shifts: Floats
     powers: Floats
     lines: Complexes
+
+    @staticmethod
+    def flat(power: float, times_s: Floats, weights: Floats, most_shift: float) -> "DirectLink":
+        """Return a link of this `power` an entry, at any shift of up to `most_shift`."""
+        shifts = shift_grid(most_shift, float(times_s[-1] - times_s[0]), least=3)
+        lines = np.exp(1j * times_s[:, None] * shifts) * weights[:, None]
+        return DirectLink(shifts, np.full(len(shifts), power / len(shifts)), lines)
 
     @cached_property
     def shared(self) -> Complexes:
@@ -37,6 +57,25 @@ class DirectLink:
             spread = np.linalg.solve(unit + gram * powers, both)
             found = np.vecdot(spread[:, count:], spread[:, count:]).real / samples.shape[1]
             powers = np.maximum(powers * found / (spread.diagonal().real + 1e-30), least)
+        return DirectLink(self.shifts, powers, self.lines)
+
+    def sharpened(self, times_s: Floats) -> "DirectLink":
+        """Split the strongest lines in five. A prediction needs finer shifts than a fit does."""
+        order = np.argsort(-self.powers)
+        strong, rest = order[:_SPLIT_LINES].repeat(5), order[_SPLIT_LINES:]
+        offsets = np.resize(np.arange(-2, 3), len(strong)) * (self.shifts[1] - self.shifts[0]) / 5
+        split = self.lines[:, strong] * np.exp(1j * times_s[:, None] * offsets)
+        return DirectLink(
+            np.concatenate([self.shifts[strong] + offsets, self.shifts[rest]]),
+            np.concatenate([self.powers[strong] / 5, self.powers[rest]]),
+            np.concatenate([split, self.lines[:, rest]], axis=1),
+        )
+
+    def topped_up(self, power: float, shifts: Floats, shares: Floats) -> "DirectLink":
+        """Return the link with at least this `power`, adding to the lines nearest `shifts`."""
+        powers, lacking = self.powers.copy(), max(power - self.powers.sum(), 0)
+        nearest = abs(self.shifts - shifts[:, None]).argmin(axis=1)
+        np.add.at(powers, nearest, lacking * shares / (shares.sum() or 1))
         return DirectLink(self.shifts, powers, self.lines)
 
     def at(self, time_s: float, samples: Complexes) -> tuple[Complexes, Complexes, float]:

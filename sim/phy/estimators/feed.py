@@ -12,8 +12,9 @@ from ..estimator import Knowledge
 
 # Modes of H_bs below this share of the strongest one's amplitude are left out.
 _NEGLIGIBLE = 1e-5
-# No receiver resolves more than this below the power that it takes in.
-DYNAMIC_RANGE = 1e-7
+
+# Each seat's row of a link, and the error variance of an entry.
+BySeat = dict[int, tuple[Complexes, float]]
 
 
 @dataclass(frozen=True)
@@ -57,19 +58,19 @@ class Feed:
         return received / math.sqrt(self.known.noise_variance)
 
     def estimate(
-        self,
-        surface: Complexes,
-        direct: Complexes,
-        variances: tuple[Floats, Floats],
-        time_s: float | None = None,
+        self, surface: BySeat, direct: BySeat, time_s: float | None = None
     ) -> LinkEstimate:
-        """Turn H_su^H [M, K], H_bu^H [M, N] and their errors [M] into the channel's own units."""
-        known = self.known
-        su, bu = variances[0] / self.most_power, variances[1] * known.noise_variance
-        return LinkEstimate(
-            H_bs=known.H_bs,
-            H_su=surface.conj().T / math.sqrt(self.most_power),
-            H_bu=direct.conj().T * math.sqrt(known.noise_variance),
-            errors=ErrorLevel(1.0, np.zeros(known.system.antennas), np.minimum(su, 1), bu),
-            time_s=time_s,
-        )
+        """Turn rows of H_su^H and H_bu^H into the channel's own units. Other seats get zeros."""
+        known, system = self.known, self.known.system
+        H_su, su = _gathered(surface, system.ports, system.users, 1 / self.most_power)
+        H_bu, bu = _gathered(direct, system.antennas, system.users, known.noise_variance)
+        errors = ErrorLevel(1.0, np.zeros(system.antennas), np.minimum(su, 1), bu)
+        return LinkEstimate(H_bs=known.H_bs, H_su=H_su, H_bu=H_bu, errors=errors, time_s=time_s)
+
+
+def _gathered(rows: BySeat, size: int, seats: int, unit_power: float) -> tuple[Complexes, Floats]:
+    H, variances = np.zeros((size, seats), complex), np.zeros(seats)
+    for seat, (row, variance) in rows.items():
+        H[:, seat], variances[seat] = row.conj(), variance
+    H *= math.sqrt(unit_power)
+    return H, variances * unit_power

@@ -36,7 +36,8 @@ class Guess:
         return Guess(*map(np.concatenate, pairs))
 
 
-NO_PATHS = Guess(*np.zeros((3, 0, PARAMETERS)), np.zeros(0))
+_NONE = np.zeros((0, PARAMETERS))
+NO_PATHS = Guess(_NONE, _NONE, _NONE, np.zeros(0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +97,11 @@ class Fit:
     _gram: Complexes
 
     @property
+    def power(self) -> float:
+        """The paths' summed power."""
+        return float(np.vdot(self.gains, self.gains).real)
+
+    @property
     def evidence(self) -> Floats:
         """How much the cost would rise without each path, [P]."""
         evidence: Floats = abs(self.gains) ** 2 / self.variances
@@ -108,12 +114,30 @@ class Fit:
         rest = samples.received - self.through_surface.T @ samples.looks.feed.antennas
         return rest * samples.weights[:, None]
 
+    def retuned(self, path: int, shifts: Floats) -> "Fit":
+        """Refit from the best of `shifts` for one path, if that fits far better."""
+        samples, paths, shared = self.samples, self.paths, self.samples.direct.shared
+        response = self._vectors[path] * samples.weights
+        whitened = response - (response @ shared.conj().T) @ shared
+        matched = np.vecdot(response.T, (self.misfit + self.gains[path] * whitened).T)
+        offsets = shifts - paths.slopes[path, 2]
+        scores = abs(np.exp(-1j * offsets[:, None] * samples.times_s) @ matched) ** 2
+        scores /= self._gram[path, path].real + 1 / paths.powers[path]
+        # Sparse soundings fit several shifts alike, of which the nearest is the likeliest.
+        best = np.where(scores >= 0.7 * scores.max(), abs(offsets), np.inf).argmin()
+        if scores[best] < 2 * self.evidence[path] + 10:
+            return self
+        moved = paths[np.arange(len(paths))]
+        moved.slopes[path, 2] = moved.means[path, 2] = shifts[best]
+        return min(self, samples.fit(moved), key=lambda fit: fit.cost)
+
     @cached_property
     def _by_unknown(self) -> Complexes:
         """Maps the 5 P real unknowns (gains' real parts, imaginary parts, slopes) to `_vectors`."""
         count = len(self.paths)
         factors = np.concatenate([[1] * count, [1j] * count, self.gains.repeat(PARAMETERS)])
-        return _unknowns(count) * factors
+        mapping: Complexes = _unknowns(count) * factors
+        return mapping
 
     @cached_property
     def covariance(self) -> Floats:
@@ -129,6 +153,12 @@ class Fit:
         covariance: Floats = np.linalg.inv(information) * scales
         return covariance
 
+    @property
+    def deviations(self) -> Floats:
+        """The standard deviation of each slope, [P, 3]."""
+        variances = self.covariance.diagonal()[2 * len(self.paths) :]
+        return np.sqrt(abs(variances)).reshape(-1, PARAMETERS)
+
     def surface_at(self, time_s: float) -> tuple[Complexes, float]:
         """Return H_su^H [K], and an entry's error from the doubt about these paths."""
         places = _places(self.samples.looks.layout) * np.array([[1], [1], [time_s]])
@@ -136,7 +166,7 @@ class Fit:
         turning = (waves[:, None] * (1j * places)).reshape(-1, places.shape[1])
         error = self._spread(np.concatenate([waves, turning])) / places.shape[1]
         # The linearised error has no bound, but a path with a wrong phase costs twice its power.
-        most = 2 * np.vdot(self.gains, self.gains).real + self.variances.sum()
+        most = 2 * self.power + self.variances.sum()
         return self.gains @ waves, min(error, most)
 
     def direct_at(self, time_s: float) -> tuple[Complexes, float]:

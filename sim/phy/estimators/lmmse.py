@@ -47,10 +47,10 @@ class LmmseCsi(Estimator):
         feed = Feed.of(known)
         G = feed.leaving(pilots.settings, np.complex128).swapaxes(1, 2)
         training = _decomposed(known, pilots, G)
-        samples = feed.samples(pilots.received)
-        users = [_one_user(feed, training, G, y) for y in samples.swapaxes(0, 1)]
-        surface, direct, su, bu = map(np.array, zip(*users, strict=True))
-        return feed.estimate(surface, direct, (su, bu))
+        surface, direct = {}, {}
+        for seat, y in enumerate(feed.samples(pilots.received).swapaxes(0, 1)):
+            surface[seat], direct[seat] = _one_user(feed, training, G, y)
+        return feed.estimate(surface, direct)
 
 
 def _decomposed(known: Knowledge, pilots: Pilots, G: Complexes) -> _Training:
@@ -68,7 +68,7 @@ def _decomposed(known: Knowledge, pilots: Pilots, G: Complexes) -> _Training:
 
 def _one_user(
     feed: Feed, training: _Training, G: Complexes, y: Complexes
-) -> tuple[Complexes, Complexes, float, float]:
+) -> tuple[tuple[Complexes, float], tuple[Complexes, float]]:
     """The variation of y [S, N] is free of the direct link. Its mean then adds R measurements."""
     (mean, strengths, axes), (S, R, K), N = training, G.shape, y.shape[1]
     average = y.mean(axis=0)
@@ -88,12 +88,13 @@ def _one_user(
     kept = q / (q + 1 / S)
     direct = kept * (average - (mean @ h) @ feed.antennas)
     bu = kept / S + kept**2 * np.trace(through - through @ weights @ through).real / N
-    # Samples that no still link explains show that the noise stands for motion too.
-    misfit = varying - (G - mean) @ h
-    freedom = (S - 1) * R - learnt.sum()
-    excess = max(np.vdot(misfit, misfit).real / freedom - 1, 0) if freedom > R else 0
-    noise_part = p * (learnt * (1 - learnt)).sum()
-    return h, direct, max(su + excess * noise_part, 0) / K, max(bu, 0) + excess * kept**2 / S
+    # What no still link explains comes of motion, and is taken to be missing from the estimate.
+    misfit, freedom = varying - (G - mean) @ h, (S - 1) * R - learnt.sum()
+    excess = max(np.vdot(misfit, misfit).real - freedom - 2 * abs(freedom) ** 0.5, 0)
+    missing = min(excess / max((strengths**2).sum(), 1e-9), p)
+    outside = y - average - varying @ feed.antennas
+    moved = max(np.vdot(outside, outside).real / max((S - 1) * (N - R), 1) - 1.2, 0)
+    return (h, max(su, 0) / K + missing), (direct, max(bu, 0) + moved**2 / (moved + q))
 
 
 def _powers(

@@ -19,12 +19,6 @@ _OVERSAMPLING = 2
 _UNREAL = 2.0**100
 
 
-def shift_grid(most_shift: float, span_s: float, least: int = 0) -> Floats:
-    """Return Doppler shifts in rad/s, three to a resolution cell and `least` on each side of 0."""
-    side = max(round(3 * most_shift * span_s / math.tau), least)
-    return np.arange(-side, side + 1) * most_shift / (side + (0 if least else 0.5))
-
-
 class Looks:
     """U `settings` as the kernels read them, and a grid of directions to search."""
 

@@ -1,9 +1,9 @@
 """The sparse estimator."""
 
 import math
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
 from pydantic import Field
 
 from ....solvers.settings import SettingError, settings
@@ -12,6 +12,9 @@ from ...base.system import System
 from ..csi import LinkEstimate
 from ..estimator import Estimator, Knowledge, Pilots
 from .feed import Feed
+
+if TYPE_CHECKING:
+    from .pursuit import Pursuit
 
 # The turns that a Doppler shift may make in one training. The search grows with their cube.
 _MOST_TURNS = 64
@@ -44,25 +47,27 @@ class PathsCsi(Estimator):
     max_speed_mps: Annotated[float, Field(ge=0.01, le=1000)] = 40.0
 
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
+        surface, direct = {}, {}
+        for seat, _, pursuit in self._pursuits(known, pilots):
+            fit = pursuit.run()
+            link, error = fit.surface_at(0.0)
+            surface[seat] = link, error + pursuit.unfound_power(fit)
+            direct[seat] = fit.direct_at(0.0)
+        return Feed.of(known).estimate(surface, direct)
+
+    def _pursuits(self, known: Knowledge, pilots: Pilots) -> "Iterator[tuple[int, int, Pursuit]]":
+        """Yield each seat that is held in the middle of the training, its user, and the search."""
         from .looks import Looks
         from .pursuit import Pursuit, training_samples
 
-        feed, system, count = Feed.of(known), known.system, len(pilots.times_s)
-        looks, shift = Looks.of_training(feed, pilots.settings), self._most_shift(system)
+        feed, shift = Feed.of(known), self._most_shift(known.system)
+        looks = Looks.of_training(feed, pilots.settings)
         received, times_s = feed.samples(pilots.received), pilots.times_s - pilots.times_s.mean()
-        surface = np.zeros((system.users, system.ports), complex)
-        direct = np.zeros((system.users, system.antennas), complex)
-        su, bu = np.zeros((2, system.users))
-        for seat, occupant in enumerate(pilots.occupants[count // 2]):
+        for seat, occupant in enumerate(pilots.occupants[len(times_s) // 2].tolist()):
             if occupant >= 0:
                 own = pilots.occupants[:, seat] == occupant
                 samples = training_samples(looks, received[:, seat], times_s, own, shift)
-                pursuit = Pursuit(samples, self.max_paths)
-                fit = pursuit.run()
-                surface[seat], su[seat] = fit.surface_at(0.0)
-                direct[seat], bu[seat] = fit.direct_at(0.0)
-                su[seat] += pursuit.unfound_power(fit)
-        return feed.estimate(surface, direct, (su, bu))
+                yield seat, occupant, Pursuit(samples, self.max_paths)
 
     def _most_shift(self, system: System) -> float:
         """In rad/s. Beyond half a turn a symbol, shifts look like smaller ones."""

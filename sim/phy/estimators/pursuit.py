@@ -7,16 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from ...base.ndarrays import Complexes, Flags, Floats
-from .direct import DirectLink
-from .feed import DYNAMIC_RANGE
+from .direct import DirectLink, shift_grid
 from .fitting import NO_PATHS, Fit, Guess, Samples
-from .looks import Looks, shift_grid
+from .looks import Looks
 
 # Noise alone lowers the cost by about ln(places searched). A path must beat that by this much.
-MARGIN = 4.0
+_MARGIN = 4.0
 # A path is not worth its time below this share of the link's power.
-FAINTEST = 1e-4
-RIVALS = 2
+_FAINTEST = 1e-4
+# The most Doppler shifts from which a new path is refined.
+_RIVALS = 2
+# No receiver resolves more than this below the power that it takes in.
+_DYNAMIC_RANGE = 1e-7
 
 
 def training_samples(
@@ -26,17 +28,15 @@ def training_samples(
 
     Nothing is known of the direct link yet, so it may have all the power, at any Doppler shift.
     """
-    power = np.vdot(received[own], received[own]).real / received[own].size
-    weights = own / math.sqrt(1 + DYNAMIC_RANGE * power)
-    shifts = shift_grid(most_shift, float(np.ptp(times_s)), least=3)
-    lines = np.exp(1j * np.outer(times_s, shifts)) * weights[:, None]
+    power = float(np.vdot(received[own], received[own]).real) / received[own].size
+    weights = own / math.sqrt(1 + _DYNAMIC_RANGE * power)
     return Samples(
         looks=looks,
         received=received,
         times_s=times_s,
         which=np.arange(len(times_s)),
         weights=weights,
-        direct=DirectLink(shifts, np.full(len(shifts), (power + 1) / len(shifts)), lines),
+        direct=DirectLink.flat(power + 1, times_s, weights, most_shift),
         most_shift=most_shift,
     )
 
@@ -67,7 +67,7 @@ class Pursuit:
         misfit, heard = fit.misfit, self._heard
         noise = len(misfit) * self._freedom(self.samples)
         excess = max(np.vdot(misfit, misfit).real - noise - math.sqrt(noise), 0)
-        power = max((abs(fit.gains) ** 2).sum(), self._power)
+        power = max(fit.power, self._power)
         # A path that is heard too faintly is missed.
         missed = power * np.mean(1 / (1 + (power * heard / self._threshold) ** 2))
         return float(min(excess / (heard.mean() + 1e-30) + missed, power))
@@ -97,7 +97,7 @@ class Pursuit:
 
     @cached_property
     def _threshold(self) -> float:
-        return math.log(len(self.samples.looks.heard) * len(self._shifts)) + MARGIN
+        return math.log(len(self.samples.looks.heard) * len(self._shifts)) + _MARGIN
 
     @staticmethod
     def _freedom(samples: Samples) -> float:
@@ -111,7 +111,7 @@ class Pursuit:
         excess = fit.cost - 1.5 * fit.misfit.size - 2 * self._threshold
         if fit.cost - best.cost < 0.3 * excess:
             best = min(best, self._with_one_more(fit, whiten=False), key=lambda each: each.cost)
-        needed = max(self._threshold, FAINTEST * self._empty.cost)
+        needed = max(self._threshold, _FAINTEST * self._empty.cost)
         return best if fit.cost - best.cost > needed else None
 
     def _with_one_more(self, fit: Fit, whiten: bool) -> Fit:
@@ -120,7 +120,7 @@ class Pursuit:
             fit.misfit, samples.times_s, self._shifts, self._power, whiten
         )
         least = max(0.7 * self._threshold, 0.85 * scores.max())
-        rivals = [i for i in np.argsort(-scores)[:RIVALS] if scores[i] > least]
+        rivals = [i for i in np.argsort(-scores)[:_RIVALS] if scores[i] > least]
         tried = [samples.fit(fit.paths + self._new(slopes[i])) for i in rivals]
         return min([fit, *tried], key=lambda each: each.cost)
 

@@ -8,6 +8,7 @@ import pytest
 
 from redris.sim import (
     Config,
+    Control,
     Estimator,
     Geometric,
     LmmseCsi,
@@ -16,8 +17,10 @@ from redris.sim import (
     Periodic,
     RandomDirection,
     Raytraced,
+    Streams,
     System,
     Trace,
+    TrackerCsi,
     simulate,
 )
 from redris.solvers import (
@@ -35,7 +38,7 @@ from redris.solvers import (
 from redris.solvers.surfaces import ReflectiveSurface
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-ESTIMATORS = [LmmseCsi(), PathsCsi()]
+ESTIMATORS = [LmmseCsi(), PathsCsi(), TrackerCsi()]
 each_estimator = pytest.mark.parametrize("csi", ESTIMATORS, ids=lambda csi: type(csi).__name__)
 SMALL = Config(
     system=System(ports=36, users=2, bs_antennas=8),
@@ -58,7 +61,11 @@ WORKING = {
     "robust_cells": {"system": CELLS, "scheme": ROBUST},
     "line": {"system": replace(SMALL.system, ports=23)},
     "one_antenna": {"system": System(surface_shape=(3, 7), users=1, bs_antennas=1)},
-    "no_direct_link": {"channel": Geometric(bs_distance_m=100, direct_paths=0, bs_paths=1)},
+    "no_direct_link": {"channel": Geometric(bs_distance_m=100, direct_paths=0)},
+    "one_bs_path": {
+        "channel": Geometric(bs_distance_m=100, bs_paths=1),
+        "system": replace(SMALL.system, users=1),
+    },
     "no_noise": {"system": replace(SMALL.system, noise_dbm=-200)},
     "empty_seats": {
         "mobility": Trace(path=EXAMPLES / "plaza.csv"),
@@ -81,7 +88,10 @@ def metrics(config, **changes):
 @each_estimator
 @pytest.mark.parametrize("case", WORKING)
 def test_estimators_work_wherever_the_surface_is_heard(csi, case):
-    assert metrics(SMALL, csi=csi, **WORKING[case])["csi_error"] < 0.25
+    # The tracker is scored on a prediction, and has next to no time here to learn Doppler shifts.
+    still = {"mobility": RandomDirection(speed_mps=0.5), "control": Control(solver_latency_ms=0)}
+    found = metrics(SMALL, csi=csi, **still | WORKING[case])
+    assert found["csi_error"] < (0.5 if csi.follows else 0.25)
 
 
 @each_estimator
@@ -142,3 +152,32 @@ def test_a_faulty_estimator_is_told_what_is_wrong(training, result, wanted):
 
     with pytest.raises(SettingError, match=f"csi=Faulty: .*{wanted}"):
         metrics(SMALL, csi=Faulty())
+
+
+def test_the_tracker_beats_paths_on_a_third_of_its_symbols():
+    config = Config(
+        system=System(ports=144),
+        mobility=RandomDirection(speed_mps=6),
+        policy=Periodic(period_ms=30),
+        duration_s=0.3,
+        replicas=3,
+        log=SMALL.log,
+    )
+    tracker, paths = (metrics(config, csi=csi) for csi in (TrackerCsi(), PathsCsi()))
+    assert tracker["acquisition_fraction"] < paths["acquisition_fraction"] / 3
+    assert tracker["net_rate_bps_hz"] > paths["net_rate_bps_hz"]
+
+
+def test_the_tracker_hears_only_settings_that_the_surface_really_held(monkeypatch):
+    """With lost messages the base station is often unsure of the setting."""
+    heard = []
+    monkeypatch.setattr(TrackerCsi, "follow", lambda self, *given: heard.append(given))
+    still = replace(SMALL, mobility=RandomDirection(speed_mps=0), duration_s=0.2)
+    lossy = Control(loss=0.4, max_retries=0)
+    assert metrics(still, csi=TrackerCsi(), control=lossy)["net_rate_bps_hz"] > 0
+    world = still.channel.start(still.system, still.mobility, Streams(still.seed, 0))
+    surface, direct = world.user_links(np.zeros(1))
+    assert 50 < sum(len(soundings.times_s) for _, soundings in heard) < 350
+    for known, soundings in heard:
+        noise = soundings.received - surface @ known.leaving(soundings.settings) - direct
+        assert 0.4 < np.mean(abs(noise) ** 2) / known.noise_variance < 2

@@ -1,0 +1,124 @@
+"""What the estimators' training costs, and what it buys, in the default world."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from pandas import DataFrame
+
+from redris.sim import (
+    Config,
+    Estimator,
+    Geometric,
+    LmmseCsi,
+    PathsCsi,
+    Periodic,
+    RandomDirection,
+    TrackerCsi,
+    simulate,
+)
+from redris.solvers import RedrisSearch, Reflective
+
+from .measure import Table, with_interval
+from .simulator import QUIET
+
+SURFACES = {"redris_search": RedrisSearch(), "reflective": Reflective()}
+# The estimators were tuned on other seeds.
+SEED = 7
+SYMBOLS_PER_MS = 28
+
+
+def tables(quick: bool) -> Iterator[Table]:
+    yield _errors(replicas=2 if quick else 48)
+    yield _tracking(replicas=2 if quick else 16, duration_s=0.12 if quick else 0.9)
+    yield _one_path(replicas=2 if quick else 16)
+
+
+def _errors(replicas: int) -> Table:
+    estimators = {f"paths, {n}": PathsCsi(symbols=n) for n in (8, 32)}
+    estimators |= {f"lmmse, {n}": LmmseCsi(symbols=n) for n in (32, 257)}
+    rows = []
+    # Only the training matters here, so the solvers are cut short.
+    for name, hasty in zip(
+        SURFACES, (RedrisSearch(effort=0.01), Reflective(iterations=1)), strict=True
+    ):
+        for speed_mps in (1, 30):
+            row = [name, f"{speed_mps}"]
+            for label, csi in estimators.items():
+                config = _config(csi, speed_mps, period_ms=100, duration_s=0.4, replicas=replicas)
+                if label.startswith("lmmse"):
+                    config = replace(config, replicas=math.ceil(replicas / 6))
+                row.append(_decibels(_run(replace(config, scheme=hasty))))
+            rows.append(row)
+    title = (
+        f"csi_error in dB by estimator and symbols, {replicas} replicas (lmmse: a sixth of them)"
+    )
+    return Table(title, ["Scheme", "m/s", *estimators], rows)
+
+
+def _tracking(replicas: int, duration_s: float) -> Table:
+    rows = []
+    for name, scheme in SURFACES.items():
+        for speed_mps in (3, 10):
+            paths, tracker = (
+                _run(replace(_config(csi, speed_mps, 30, duration_s, replicas), scheme=scheme))
+                for csi in (PathsCsi(), TrackerCsi())
+            )
+            rates = paths["net_rate_bps_hz"]
+            gain = with_interval(tracker["net_rate_bps_hz"] - rates)
+            costs = _symbols(paths, 30), _symbols(tracker, 30), _decibels(tracker)
+            rows.append([name, f"{speed_mps}", f"{rates.mean():.2f}", gain, *costs])
+    header = ["Scheme", "m/s", "Net rate, paths", "tracker gains"]
+    header += ["Symbols, paths", "tracker", "csi_error in dB, tracker"]
+    return Table(f"A 30 ms period, {replicas} replicas of {duration_s:g} s", header, rows)
+
+
+def _one_path(replicas: int) -> Table:
+    rows = []
+    for name, scheme in SURFACES.items():
+        for label, csi in [
+            *(("paths", PathsCsi(symbols=n)) for n in (16, 32, None, 257)),
+            ("lmmse", LmmseCsi()),
+            ("tracker", TrackerCsi()),
+        ]:
+            config = _config(csi, speed_mps=3, period_ms=100, duration_s=0.5, replicas=replicas)
+            run = _run(replace(config, scheme=scheme, channel=Geometric(bs_paths=1)))
+            share, rate = 100 * run["acquisition_fraction"].mean(), run["net_rate_bps_hz"].mean()
+            label += "" if csi.symbols else ", default"
+            rows.append(
+                [name, label, _symbols(run, 100), f"{share:.1f} %", _decibels(run), f"{rate:.2f}"]
+            )
+    header = ["Scheme", "csi", "Symbols", "Air time", "csi_error in dB", "Net rate"]
+    return Table(
+        f"One path from the base station, 3 m/s, 100 ms, {replicas} replicas", header, rows
+    )
+
+
+def _config(
+    csi: Estimator, speed_mps: float, period_ms: float, duration_s: float, replicas: int
+) -> Config:
+    return Config(
+        csi=csi,
+        mobility=RandomDirection(speed_mps=speed_mps),
+        policy=Periodic(period_ms=period_ms),
+        duration_s=duration_s,
+        replicas=replicas,
+        seed=SEED,
+        log=QUIET,
+    )
+
+
+def _run(config: Config) -> DataFrame:
+    replicas = simulate(config).replicas
+    assert replicas is not None
+    return replicas
+
+
+def _decibels(run: DataFrame) -> str:
+    return f"{10 * np.log10(run['csi_error'].mean()):.1f}"
+
+
+def _symbols(run: DataFrame, period_ms: float) -> str:
+    """The mean for each reconfiguration."""
+    return f"{run['acquisition_fraction'].mean() * period_ms * SYMBOLS_PER_MS:.1f}"
