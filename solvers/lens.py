@@ -13,6 +13,8 @@ def lens(x: Tensor, layout: Layout) -> Tensor:
 
     U = F_columns kron F_rows, where F_n[a, b] = exp(-2j pi a b / n) / sqrt(n) is the unitary DFT.
     """
+    if x.ndim == 3 and len(x) > 1 and x.stride(0) == 0:  # One field meets many settings.
+        return lens(x[0], layout).expand_as(x)
     grid = x.reshape(*x.shape[:-2], *layout, x.shape[-1])
     if has_kernels(x) and not x.requires_grad:  # SciPy is three times as fast over many columns.
         values = grid.resolve_conj().resolve_neg().numpy()

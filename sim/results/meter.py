@@ -86,17 +86,25 @@ class Meter:
     def _add_users(self, slots: Slots, net_bps_hz: Floats) -> Columns:
         """Follow each person for the statistics, and return each seat's mean while it is held."""
         present = slots.occupants >= 0
-        slot, seat = np.nonzero(present)
-        window, users, rates = (
-            slot // self._window_slots,
-            slots.occupants[present],
-            net_bps_hz[present],
-        )
         windows, seats = (len(present) - 1) // self._window_slots + 1, present.shape[1]
+        # A run is the slots for which one user holds one seat within one window.
+        occupants, in_window = (
+            slots.occupants.T.ravel(),
+            np.arange(len(present)) % self._window_slots,
+        )
+        firsts = np.flatnonzero(
+            (np.diff(occupants, prepend=-2) != 0) | np.tile(in_window == 0, seats)
+        )
+        held = occupants[firsts] >= 0
+        run_slots = np.diff(firsts, append=len(occupants))[held]
+        run_bits = np.add.reduceat(net_bps_hz.T.ravel(), firsts)[held]
+        seat, slot = np.divmod(firsts[held], len(present))
+        window, users = slot // self._window_slots, occupants[firsts[held]]
 
         keys, stay = np.unique(users * windows + window, return_inverse=True)
-        lengths, bits = np.bincount(stay), np.bincount(stay, rates)
-        for user, length, total in zip((keys // windows).tolist(), lengths, bits, strict=True):
+        lengths, bits = np.bincount(stay, run_slots), np.bincount(stay, run_bits)
+        stays = zip((keys // windows).tolist(), lengths.tolist(), bits.tolist(), strict=True)
+        for user, length, total in stays:
             self._user_slots[user] += length
             self._user_bits[user] += total
         means = bits / lengths
@@ -105,7 +113,7 @@ class Meter:
         self._totals["outage"] += float(lengths[means < self._rate.outage_bps_hz].sum())
 
         cell, size = seat * windows + window, seats * windows
-        by_seat = _divide(np.bincount(cell, rates, size), np.bincount(cell, minlength=size))
+        by_seat = _divide(np.bincount(cell, run_bits, size), np.bincount(cell, run_slots, size))
         return {f"user_{n}_rate_bps_hz": row for n, row in enumerate(by_seat.reshape(seats, -1))}
 
     def _ratios(self, totals: Columns) -> Columns:

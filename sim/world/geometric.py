@@ -141,7 +141,7 @@ class GeometricWorld(World):
         return Scatterer(position_m, approach_m, gain, direction)
 
     def user_paths(self, times_s: Floats) -> UserPaths:
-        from .kernels import lines_of_sight
+        from .kernels.geometry import lines_of_sight
 
         model, wavelength_m = self._model, self.system.wavelength_m
         positions_m = np.array(self.movement.positions_m(times_s), float, order="C")
@@ -159,5 +159,6 @@ class GeometricWorld(World):
         if self._surface_field is not None:
             surface.append(self._surface_field.paths(positions_m, amplitudes, wavelength_m))
         if self._direct_field is not None:
-            direct.append(self._direct_field.paths(positions_m, direct_gains**0.5, wavelength_m))
+            amplitudes = np.sqrt(direct_gains)
+            direct.append(self._direct_field.paths(positions_m, amplitudes, wavelength_m))
         return UserPaths(surface=surface, direct=direct, path_gains=(surface_gains, direct_gains))

@@ -22,10 +22,12 @@ class Knots:
 
     def _restart(self) -> None:
         self._source = self._draw()
-        self._columns = np.array([next(self._source)]).T
+        self._columns = np.array(next(self._source), float)[:, None].copy()
 
     def at(self, x: Floats) -> Floats:
         """Return the values [len(x), values]."""
+        from .kernels.geometry import interpolate
+
         low, high = (x[0], x[0]) if len(x) == 1 else (x.min(), x.max())
         if low < self._columns[0, 0]:
             self._restart()
@@ -36,5 +38,4 @@ class Knots:
             passed = int(np.searchsorted(self._columns[0], low))
             kept = self._columns[:, max(0, passed - _MOST_KEPT) :]
             self._columns = np.ascontiguousarray(np.hstack([kept, np.array(fresh).T]))
-        places, *columns = self._columns
-        return np.array([np.interp(x, places, column) for column in columns]).T
+        return interpolate(np.array(x, float), self._columns)

@@ -18,10 +18,8 @@ def steering(
     layout: Layout, directions: Floats, dtype: type[np.complexfloating] = np.complex128
 ) -> Complexes:
     """Return responses exp(j pi (column y + row z)) [..., elements] for unit vectors [..., 3]."""
-    from .kernels import fill_steering
-
-    responses = np.empty((*directions.shape[:-1], layout.elements), dtype)
-    fill_steering(_flat(directions), layout.rows, responses.reshape(-1, layout.elements))
+    responses = np.zeros((*directions.shape[:-1], layout.elements), dtype)
+    _add_dense(responses, np.ones(directions.shape[:-1], dtype), directions, layout)
     return responses
 
 
@@ -49,46 +47,64 @@ def link_rows(
     width = system.ports if end == "surface" else system.antennas
     width = width if through is None else through.shape[1]
     total = np.zeros((len(times_s), system.users, width), dtype)
-    for paths in groups:
+    for number, paths in enumerate(groups):
         gains, rows = paths.gains_at(times_s, offset_hz, dtype), total[paths.instants]
         if not gains.size:
             continue
-        if through is not None and paths.at_surface is not None and paths.at_surface.ndim == 4:
-            _add_turning(rows, gains, paths.at_surface, system.layout, through)
-            continue
-        responses = _responses(paths, end, system, dtype)
-        if through is not None:
-            responses = responses @ through
-        if responses.ndim == 3 and len(gains) > 1:
-            rows += (gains.swapaxes(0, 1) @ responses).swapaxes(0, 1)
+        directions = _directions(paths, end)
+        # Directions that hold have one response for all instants, which pays if there are several.
+        if directions is None or (directions.ndim == 3 and (len(gains) > 1 or through is not None)):
+            responses = _responses(paths, end, system, dtype)
+            responses = responses if through is None else responses @ through
+            if number == 0:  # Writing in place saves a pass over a large array.
+                np.matmul(gains.swapaxes(0, 1), responses, out=rows.swapaxes(0, 1))
+            else:
+                rows += (gains.swapaxes(0, 1) @ responses).swapaxes(0, 1)
+        elif through is None:
+            _add_dense(rows, gains, directions, _layout(end, system))
         else:
-            rows += (gains[:, :, None] @ responses)[:, :, 0]
+            _add_turning(rows, gains, directions, system.layout, through)
     return total
+
+
+def _directions(paths: Paths, end: End) -> Floats | None:
+    if end == "surface":
+        return paths.at_surface
+    return paths.at_bs if paths.cell_gains is None else None
+
+
+def _layout(end: End, system: System) -> Layout:
+    return system.layout if end == "surface" else squarest(system.antennas)
 
 
 def _responses(
     paths: Paths, end: End, system: System, dtype: type[np.complexfloating] = np.complex128
 ) -> Complexes:
-    if end == "bs" and paths.cell_gains is not None:
+    directions = _directions(paths, end)
+    if directions is None:
         return np.asarray(paths.cell_gains, dtype)
-    directions = paths.at_surface if end == "surface" else paths.at_bs
-    assert directions is not None
-    layout = system.layout if end == "surface" else squarest(system.antennas)
-    return steering(layout, directions, dtype)
+    return steering(_layout(end, system), directions, dtype)
+
+
+def _add_dense(rows: Complexes, gains: Complexes, directions: Floats, layout: Layout) -> None:
+    from .kernels.arrays import add_responses
+
+    total = rows.reshape(-1, layout.elements)
+    add_responses(gains.flatten(), _flat(directions), layout.rows, total)
 
 
 def _add_turning(
     rows: Complexes, gains: Complexes, directions: Floats, layout: Layout, through: Complexes
 ) -> None:
     """Paths whose directions change, such as a line of sight, need a response at each instant."""
-    from .kernels import add_steered
+    from .kernels.arrays import add_steered
 
     L = through.T.reshape(-1, layout.rows)
     real_form = np.empty((2, len(L), 2, layout.rows), rows.real.dtype)
     real_form[0, :, 0] = real_form[1, :, 1] = L.real
     real_form[0, :, 1], real_form[1, :, 0] = -L.imag, L.imag
-    flat_gains, total = np.array(gains, order="C").reshape(-1), rows.reshape(-1, rows.shape[-1])
-    add_steered(flat_gains, _flat(directions), real_form.reshape(2 * len(L), -1), total)
+    total = rows.reshape(-1, rows.shape[-1])
+    add_steered(gains.flatten(), _flat(directions), real_form.reshape(2 * len(L), -1), total)
 
 
 def _flat(directions: Floats) -> Floats:

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..base.ndarrays import Complexes, Floats, Integers
 from ..base.streams import Streams
-from ..base.system import SPEED_OF_LIGHT_MPS
 from .paths import Paths
 
 _FADE_CELLS = 0.2
@@ -64,13 +63,12 @@ class ScattererField:
 
     def paths(self, positions_m: Floats, amplitudes: Floats, wavelength_m: float) -> Paths:
         """Return the paths to users at `positions_m` [T, M, 3], scaled by `amplitudes` [T, M]."""
-        from .kernels import last_legs, touched_cells
+        from .kernels.geometry import bounces, touched_cells
 
         lattice = positions_m, self._to_cells, self._shift, _FADE_CELLS
         seen = self._in_view(frozenset(touched_cells(*lattice)), positions_m.shape[1])
-        gains, lengths_m = last_legs(*lattice, seen.cells, seen.positions_m, wavelength_m)
-        gains *= seen.gains * amplitudes[..., None]
-        delays_s = (seen.approaches_m + lengths_m) / SPEED_OF_LIGHT_MPS
+        scatterers = seen.cells, seen.positions_m, seen.approaches_m, seen.gains
+        gains, delays_s = bounces(*lattice, *scatterers, amplitudes, wavelength_m)
         source: dict[str, Any] = {self._source_field: seen.sources}
         return Paths(gains=gains, delays_s=delays_s, **source)
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from redris.sim import Geometric, Linear, Paths, Streams, System
+from redris.sim.world.kernels.geometry import interpolate
+from redris.sim.world.kernels.phasors import phasor
 from redris.sim.world.paths import during
 from redris.sim.world.responses import bs_factors, link_rows
 
@@ -95,3 +97,21 @@ def test_a_delay_changes_as_its_paths_phase_does():
         turns = np.angle(group.gains[1] * group.gains[0].conj()) / (2 * np.pi)
         later_s = group.delays_s[1] - group.delays_s[0]
         np.testing.assert_allclose(turns[heard], -system.carrier_hz * later_s[heard], atol=1e-6)
+
+
+def test_the_compiled_phasor_is_the_exponential():
+    turns = np.concatenate([np.linspace(-1, 1, 801), np.random.default_rng(0).uniform(-9, 9, 200)])
+    found = [phasor(turn) for turn in turns]
+    np.testing.assert_allclose(
+        found, np.exp(2j * np.pi * (turns - np.rint(turns))), atol=3e-15, rtol=0
+    )
+    assert phasor(1e9 + 0.25) == pytest.approx(1j, abs=1e-14)
+
+
+def test_compiled_interpolation_is_numpys():
+    rng = np.random.default_rng(0)
+    for knots in (1, 2, 9):
+        columns = np.vstack([np.sort(rng.random(knots)), rng.random((2, knots))])
+        x = np.concatenate([np.linspace(-0.1, 1.1, 50), rng.random(20), columns[0]])
+        expected = [np.interp(x, columns[0], column) for column in columns[1:]]
+        np.testing.assert_allclose(interpolate(x, columns).T, expected, atol=1e-14)

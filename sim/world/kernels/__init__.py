@@ -1,0 +1,1 @@
+"""Compiled loops of the worlds. In NumPy, most of their time would go to the cost of each call."""
