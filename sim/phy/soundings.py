@@ -26,6 +26,10 @@ class Soundings:
     def __getitem__(self, rows: Integers | slice) -> "Soundings":
         return Soundings(self.slots[rows], self.switched[rows], self.occupants[rows], self.H[rows])
 
+    def __setitem__(self, rows: slice, other: "Soundings") -> None:
+        self.slots[rows], self.switched[rows] = other.slots, other.switched
+        self.occupants[rows], self.H[rows] = other.occupants, other.H
+
     def __add__(self, later: "Soundings") -> "Soundings":
         return Soundings(
             np.concatenate([self.slots, later.slots]),

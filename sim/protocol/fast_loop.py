@@ -38,9 +38,11 @@ class FastLoop:
         precoder = transmitter.precoder
         self._transmitter, self._delay_slots = transmitter, precoder.delay_slots
         self._predictor = Predictor(users, antennas, noise_variance) if precoder.predict else None
+        self._listeners = [] if self._predictor is None else [self._predictor.hear]
         self._schedule: Schedule
         if precoder.period_slots == "adaptive":
             curve = AgeingCurve(transmitter, noise_variance, self._predictor)
+            self._listeners.append(curve.hear)
             self._schedule = AdaptivePeriod(curve, precoder.delay_slots, self._predictor)
         else:
             self._schedule = FixedPeriod(precoder.period_slots)
@@ -60,65 +62,68 @@ class FastLoop:
 
         `heard` [T, M, N] is what a sounding would give. It is read only where one is paid for.
         """
-        switches = np.array(self._switches)
-        switched = switches[np.searchsorted(switches, slots, side="right") - 1]
-        offered = Soundings(slots, switched, occupants, heard)
+        offered = Soundings(slots, self._last_switch(slots), occupants, heard)
         sounded = self._sound(offered, free)
-        known = self._kept + offered[np.flatnonzero(sounded)]
-
         # A sounding is dropped if a switch comes before its precoder is ready.
-        ready = known.slots + self._delay_slots
-        switched_by = switches[np.searchsorted(switches, ready, side="right") - 1]
-        valid = np.flatnonzero((switched_by == known.switched) | (ready < slots[0]))
-        newest = np.searchsorted(ready[valid], slots, side="right") - 1
+        made = np.concatenate([self._kept.slots, slots[sounded]])
+        ready = made + self._delay_slots
+        valid = (self._last_switch(ready) <= made) | (ready < slots[0])
+        made, ready = made[valid], ready[valid]
+
+        newest = np.searchsorted(ready, slots, side="right") - 1
         given_slots = np.array([given.slot for given in self._given])
         given = np.searchsorted(given_slots, slots, side="right") - 1
-        from_sounding = np.append(ready[valid], -2)[newest] >= given_slots[given]
-
-        sources = valid[np.maximum(newest, 0)] if len(valid) else None
-        precoding, served = self._designed(known, sources, slots)
+        from_sounding = (newest >= 0) & (np.append(ready, 0)[newest] >= given_slots[given])
+        if from_sounding.any():
+            precoding, served = self._designed(offered, made[np.maximum(newest, 0)])
+        else:
+            blank = self._given[0].precoding[self._transmitter.tensor(np.zeros_like(slots))]
+            precoding, served = blank, np.empty_like(occupants)
         for index in np.unique(given[~from_sounding]):
             _, one, its_occupants = self._given[index]
             first, last = np.flatnonzero((given == index) & ~from_sounding)[[0, -1]]
             span = slice(first, last + 1)
             precoding.F[span], precoding.alpha[span], served[span] = one.F, one.alpha, its_occupants
 
-        self._kept = known[valid[max(newest[-1], 0) :]]
+        self._kept = self._recall(offered, made[max(newest[-1], 0) :])
         if self._predictor is not None:
             self._predictor.forget(self._kept.slots.min(initial=slots[-1]), max(LOOKS_BACK))
         del self._given[: given[-1]]
-        del self._switches[: self._switches.index(switched[-1])]
+        del self._switches[: self._switches.index(offered.switched[-1])]
         return Served(self._without_leavers(precoding, served == occupants), from_sounding, sounded)
+
+    def _last_switch(self, slots: Integers) -> Integers:
+        switches = np.array(self._switches)
+        return switches[np.searchsorted(switches, slots, side="right") - 1]
 
     def _sound(self, offered: Soundings, free: Flags) -> Flags:
         sounded = np.zeros(len(offered), bool)
         for rows in self._schedule.plan(offered.slots, free, offered.switched, offered.occupants):
             sounded[rows] = True
-            if self._predictor is not None:
-                self._predictor.hear(offered[rows])
-            self._schedule.hear(offered[rows])
+            for hear in self._listeners:
+                hear(offered[rows])
         return sounded
 
-    def _designed(
-        self, known: Soundings, sources: Integers | None, slots: Integers
-    ) -> tuple[Precoding, Integers]:
-        """Return a precoder from each of the rows `sources` of `known`, and whom it serves."""
-        transmitter, count = self._transmitter, len(slots)
-        if sources is None:
-            anything = self._given[0].precoding[transmitter.tensor(np.zeros(count, np.int64))]
-            return anything, np.full((count, transmitter.system.users), -1)
-        served = known.occupants[sources]
+    def _recall(self, offered: Soundings, slots: Integers) -> Soundings:
+        """Return the soundings of the rising `slots`, which are kept or on offer, in one copy."""
+        found = offered[np.maximum(slots - offered.slots[0], 0)]
+        kept = np.searchsorted(self._kept.slots, slots[slots < offered.slots[0]])
+        found[: len(kept)] = self._kept[kept]
+        return found
+
+    def _designed(self, offered: Soundings, sources: Integers) -> tuple[Precoding, Integers]:
+        """Return each slot's precoder from the sounding of slot `sources`, and whom it serves."""
+        transmitter, (distinct, places) = self._transmitter, np.unique(sources, return_inverse=True)
+        # One design for each sounding saves time only if it saves more than the extra copy.
+        shared = self._predictor is None and len(distinct) < 0.75 * len(sources)
+        used = self._recall(offered, distinct if shared else sources)
+        H = used.H
         if self._predictor is not None:
-            H = self._predictor.forecast(
-                known.slots[sources], np.maximum(slots, known.slots[sources])
-            )
-            return transmitter.design(transmitter.tensor(H), served >= 0), served
-        # A sounding that serves several slots is designed for once, if that saves much.
-        if 4 * (sources[-1] - sources[0]) > 3 * count:
-            return transmitter.design(transmitter.tensor(known.H[sources]), served >= 0), served
-        used = known[sources[0] : sources[-1] + 1]
-        designed = transmitter.design(transmitter.tensor(used.H), used.occupants >= 0)
-        return designed[transmitter.tensor(sources - sources[0])], served
+            H = self._predictor.forecast(sources, np.maximum(offered.slots, sources))
+        designed = transmitter.design(transmitter.tensor(H), used.occupants >= 0)
+        if shared:
+            return designed[transmitter.tensor(places)], used.occupants[places]
+        return designed, used.occupants
 
     def _without_leavers(self, precoding: Precoding, stayed: Flags) -> Precoding:
         """Share the power of a user who has left among the others."""

@@ -9,7 +9,6 @@ from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Flags, Integers
 from ..phy.ageing import AgeingCurve
 from ..phy.prediction import Predictor
-from ..phy.soundings import Soundings
 
 # Sounding this seldom costs 0.2 %, and still shows in time that a user has set off.
 LONGEST_PERIOD_SLOTS = 32
@@ -24,10 +23,7 @@ class Schedule(ABC):
     def plan(
         self, slots: Integers, free: Flags, switched: Integers, occupants: Integers
     ) -> Iterator[Integers]:
-        """Yield the rows of the next `slots` to sound. Hear each batch before asking for more."""
-
-    def hear(self, soundings: Soundings) -> None:  # noqa: B027
-        """Take the soundings of the last batch."""
+        """Yield the rows of the next `slots` to sound. Each batch is heard before the next."""
 
 
 class FixedPeriod(Schedule):
@@ -88,9 +84,6 @@ class AdaptivePeriod(Schedule):
             self._since_ramp += 1
         if rows:
             yield np.array(rows)
-
-    def hear(self, soundings: Soundings) -> None:
-        self._curve.hear(soundings)
 
     def _best_period(self) -> int:
         """The period grows at most fourfold, as the curve is measured only eight periods ahead."""

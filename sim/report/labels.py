@@ -110,7 +110,7 @@ def setting_label(key: str, value: Value) -> str:
     if key == "scheme.active_ports":
         return f"{'all' if value is None else value} ports"
     name, unit = _split(key)
-    return f"{name} {value_label(value)} {unit}".strip()
+    return f"{name} {value_label(value)} {'' if isinstance(value, str) else unit}".strip()
 
 
 def settings_label(settings: Mapping[str, Value]) -> str:
