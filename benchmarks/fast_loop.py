@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from redris.sim import Adaptive, Config, Precoder, RandomDirection, System, simulate
+from redris.sim import Adaptive, Config, PilotCsi, Precoder, RandomDirection, System, simulate
 from redris.solvers import NoSurface, RedrisSearch, Reflective
 
 from .measure import Table, with_interval
@@ -20,7 +20,7 @@ BASE = Config(seed=0, replicas=8, duration_s=1, log=QUIET)
 _SHORT = replace(BASE, replicas=4, duration_s=0.5)
 CASES = {
     "default": BASE,
-    "policy=adaptive": replace(BASE, policy=Adaptive()),
+    "policy=adaptive": replace(BASE, policy=Adaptive(), replicas=4),
     "precoder.predict=true": replace(_SHORT, precoder=Precoder(predict=True)),
     "scheme=reflective": replace(_SHORT, scheme=Reflective()),
     "scheme=no_surface": replace(_SHORT, scheme=NoSurface()),
@@ -28,6 +28,7 @@ CASES = {
     "precoder.delay_slots=4": replace(_SHORT, precoder=Precoder(delay_slots=4)),
     "system.tx_power_dbm=10": replace(_SHORT, system=System(tx_power_dbm=10)),
     "system.noise_dbm=-80": replace(_SHORT, system=System(noise_dbm=-80)),
+    "system.noise_dbm=-80 csi=pilot": replace(_SHORT, system=System(noise_dbm=-80), csi=PilotCsi()),
     "system.numerology=3": replace(_SHORT, system=System(numerology=3), duration_s=0.2),
 }
 

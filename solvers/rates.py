@@ -25,7 +25,8 @@ def precoded_rates(H: Tensor, F: Tensor) -> Tensor:
     from .kernels.precoder import sinrs
 
     ratios = H.real.new_empty(H.shape[:2])
-    sinrs(*(x.resolve_conj().contiguous().numpy() for x in (H, F)), ratios.numpy())
+    H, F = (x.resolve_conj().contiguous() for x in (H, F))
+    sinrs(H.numpy(), F.numpy(), ratios.numpy())
     return ratios.log1p_().div_(math.log(2))
 
 

@@ -12,6 +12,7 @@ from .soundings import Soundings
 
 TAPS = 16
 REFIT_SLOTS = 16
+# Faster paths that hold less than this share of a user's power may alias.
 NOTABLE_SHARE = 0.05
 # Exact soundings are treated as this noisy, relative to their power, which keeps R invertible.
 LEAST_NOISE = 1e-4
