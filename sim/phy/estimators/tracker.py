@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # The latest soundings count, as far back as the fastest path makes this many turns.
 _SOUNDINGS, _TURNS = 24, 10
 # A training is due where one of `Track`'s shares, or the change in its power, exceeds these.
-_UNEXPLAINED, _DOUBT, _POWER_RATIO = 0.05, 0.1, 2.5
+_UNEXPLAINED, _DOUBT, _POWER_RATIO = 0.05, 0.3, 2.5
 # Paths stay in phase over about this many wavelengths on each side of the instant solved for.
 _ALIGNED = 0.15
 
