@@ -15,7 +15,7 @@ LONGEST_PERIOD_SLOTS = 32
 REVISION_SLOTS = 32
 RAMP_SOUNDINGS = 32
 # Of the fastest path, for a predictor. Two would do for a filter of endless length.
-SOUNDINGS_PER_CYCLE = 4
+SOUNDINGS_PER_CYCLE = 3
 
 
 class Schedule(ABC):

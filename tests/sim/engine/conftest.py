@@ -137,7 +137,7 @@ class PlainLoop:
             for (p, _), user in zip(new.spectra, new.who, strict=True):
                 notable = [w for w in SHIFTS[128:] if p[abs(SHIFTS) >= w].sum() > 0.05 * p.sum()]
                 if user >= 0 and notable:
-                    longest = max(1, min(longest, int(2 * np.pi / notable[-1] / 4)))
+                    longest = max(1, min(longest, int(2 * np.pi / notable[-1] / 3)))
         curve = falling([np.mean(each) for each in changes], weights)
         level = np.mean([own for own, _ in recent])
 
