@@ -11,6 +11,9 @@ from .direct import DirectLink
 from .kernels import PARAMETERS, descend, fill_posterior
 from .looks import Looks
 
+# A step that promises less than this share of one sample's noise is not taken.
+_TOLERANCE = 0.1
+
 
 @dataclass(frozen=True)
 class Guess:
@@ -61,7 +64,7 @@ class Samples:
         """The part [R, S] that can have come through the surface."""
         return self.looks.feed.antennas.conj() @ self.received.T
 
-    def fit(self, guess: Guess, steps: int = 12, tolerance: float = 0.1) -> "Fit":
+    def fit(self, guess: Guess, steps: int = 12) -> "Fit":
         """Refine all paths together, in at most `steps` evaluations."""
         looks, slopes = self.looks, guess.slopes.copy()
         vectors = np.empty(((1 + PARAMETERS) * len(guess) + 1, *self.by_mode.shape), complex)
@@ -70,7 +73,7 @@ class Samples:
         model = looks.planes, looks.layout.rows, self.which, self.times_s
         data = *model, self.weights, self.direct.shared, self.most_shift
         prior = np.array([guess.means, guess.precisions])
-        cost = descend(slopes, prior, guess.powers, data, vectors, gram, steps, tolerance)
+        cost = descend(slopes, prior, guess.powers, data, vectors, gram, steps, _TOLERANCE)
         count, (explained, misfit) = len(guess), np.empty((2, *self.by_mode.shape), complex)
         found = np.empty(count, complex), np.empty(count), explained, misfit
         fill_posterior(guess.powers, data, vectors, gram, found)

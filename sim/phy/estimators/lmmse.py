@@ -92,6 +92,7 @@ def _one_user(
     misfit, freedom = varying - (G - mean) @ h, (S - 1) * R - learnt.sum()
     excess = max(np.vdot(misfit, misfit).real - freedom - 2 * abs(freedom) ** 0.5, 0)
     missing = min(excess / max((strengths**2).sum(), 1e-9), p)
+    # Antenna modes that the surface cannot reach show how far the direct link moved.
     outside = y - average - varying @ feed.antennas
     moved = max(np.vdot(outside, outside).real / max((S - 1) * (N - R), 1) - 1.2, 0)
     return (h, max(su, 0) / K + missing), (direct, max(bu, 0) + moved**2 / (moved + q))
