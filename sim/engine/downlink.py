@@ -17,6 +17,7 @@ from ..protocol.fast_loop import FastLoop
 from ..protocol.ledger import Cause, Ledger
 from ..protocol.observation import RateHistory
 from ..world.base import World
+from .noise import NormalStream
 from .true_channel import TrueChannel
 
 # Entries of H in one chunk: large enough to hide call overheads, small enough for the cache.
@@ -63,7 +64,7 @@ class Downlink:
         genie_slots: int | None,
     ) -> None:
         system = transmitter.system
-        self._world, self._transmitter, self._noise = world, transmitter, noise
+        self._world, self._transmitter, self._noise = world, transmitter, NormalStream(noise)
         self._measures, self._genie_slots = measures, genie_slots
         self._noise_deviation = transmitter.noise_scale * math.sqrt(sounding_variance)
         self._chunk_slots = max(1, _CHUNK_ENTRIES // (system.users * system.antennas))
@@ -119,7 +120,7 @@ class Downlink:
         if not present.all():
             true[~present] = 0
         H = transmitter.tensor(true)
-        used = exact = transmitter.design(H, present)
+        used = None
         # Cells have no precoder. They send a pilot wherever a symbol is free, but only a policy or
         # an estimator can use it as a sounding.
         sounded = settled = (overhead.sum(axis=1) < SYMBOLS_PER_SLOT) & (not self._genie_slots)
@@ -128,14 +129,16 @@ class Downlink:
             if self.fast_loop is not None:
                 used, settled, sounded = self.fast_loop.run(slots, sounded, heard, occupants)
             if self._measures:
+                used = used or transmitter.design(H, present)
                 measured = precoded_rates(transmitter.tensor(heard), used.F)
                 self._measure(slots, measured, sounded & settled, present)
             if self.listener is not None:
                 received = heard[sounded].astype(complex) / transmitter.noise_scale
                 self.listener(slots[sounded], received, occupants[sounded])
         overhead[:, Cause.PILOT] += sounded
-        rates = transmitter.rates(H, used) * present
-        exact_rates = rates if used is exact else transmitter.rates(H, exact) * present
+        rates = exact_rates = transmitter.exact_rates(H, present) * present
+        if self.fast_loop is not None and used is not None:
+            rates = transmitter.rates(H, used) * present
         ages_ms = self._ages_ms(sampled, switches)
         return Slots(rates, exact_rates.sum(axis=1), overhead, sounded, *ages_ms, occupants)
 
@@ -154,8 +157,8 @@ class Downlink:
         """Noise is drawn for every slot, so that all schemes and policies meet the same."""
         if self._noise_deviation == 0:
             return H
-        pairs = self._noise.standard_normal((*H.shape, 2), np.float32)
-        heard: Complexes = pairs.view(np.complex64)[..., 0].astype(H.dtype, copy=False)
+        pairs = self._noise.draw(2 * H.size)
+        heard: Complexes = pairs.view(np.complex64).reshape(H.shape).astype(H.dtype, copy=False)
         heard *= self._noise_deviation * math.sqrt(0.5)
         heard += H
         return heard

@@ -18,7 +18,9 @@ from ..world.links import Links
 
 def stack(config: Config, arrays: Iterable[NDArray[Any]]) -> Tensor:
     """Stack on the run's device, and in its precision unless the arrays hold integers."""
-    return as_tensor(np.stack(list(arrays)), config.precision == "double", config.device)
+    rows, double = list(arrays), config.precision == "double"
+    narrow = np.complex64 if np.iscomplexobj(rows[0]) and not double else None
+    return as_tensor(np.array(rows, narrow), double, config.device)
 
 
 def batch_problem(

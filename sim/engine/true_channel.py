@@ -28,6 +28,7 @@ class TrueChannel:
         self._arriving, self._mixing = bs_factors(world.bs_paths, system)
         if not 0 < len(self._mixing) < system.antennas:
             self._arriving, self._mixing = world.H_bs, np.eye(system.antennas, dtype=complex)
+        self._scaled = (self._arriving * transmitter.noise_scale).astype(transmitter.numpy_dtype)
         self._leaving: Complexes | None = None
 
     def at(self, times_s: Floats, switches: dict[int, Setting]) -> Complexes:
@@ -40,10 +41,12 @@ class TrueChannel:
         if not transmitter.scheme.surface_type.scatters:
             return H
         settings = np.array([switches[start] for start in sorted(switches)])
-        fields = itertools.chain.from_iterable(part for _, part in self._scattered(settings))
+        fields = itertools.chain.from_iterable(
+            part for _, part in self._scattered(settings, self._scaled)
+        )
         for start, stop in itertools.pairwise(sorted({0, count, *switches})):
             if start in switches:
-                self._leaving = (next(fields) * transmitter.noise_scale).astype(dtype)
+                self._leaving = next(fields)
             span = slice(start, stop)
             groups = during(paths.surface, count, span)
             rows = link_rows(
@@ -57,15 +60,17 @@ class TrueChannel:
         """Return H [S, M, N] in its own units, with one of `patterns` at each instant."""
         system = self._transmitter.system
         H = np.empty((len(times_s), system.users, system.antennas), complex)
-        for span, leaving in self._scattered(patterns):
+        for span, leaving in self._scattered(patterns, self._arriving):
             surface, direct = self._world.user_links(times_s[span])
             H[span] = surface @ leaving @ self._mixing + direct
         return H
 
-    def _scattered(self, settings: Setting) -> Iterator[tuple[slice, Complexes]]:
-        """Yield S A for `settings`, in blocks of bounded size."""
+    def _scattered(
+        self, settings: Setting, arriving: Complexes
+    ) -> Iterator[tuple[slice, Complexes]]:
+        """Yield S `arriving` for `settings`, in blocks of bounded size."""
         scheme, system = self._transmitter.scheme, self._transmitter.system
-        block = max(1, _BLOCK_ENTRIES // self._arriving.size)
+        block = max(1, _BLOCK_ENTRIES // arriving.size)
         for first in range(0, len(settings), block):
             span = slice(first, first + block)
-            yield span, scattered(scheme, system, settings[span], self._arriving)
+            yield span, scattered(scheme, system, settings[span], arriving)

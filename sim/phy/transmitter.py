@@ -9,6 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from ...solvers.precision import has_kernels
 from ...solvers.precoders import transceiver
 from ...solvers.rates import mmse_rates, precoded_rates, sinr_rates
 from ...solvers.schemes.base import Scheme
@@ -99,6 +100,18 @@ class Transmitter:
         else:
             rates = precoded_rates(H, precoding.F)
         capped: Floats = self.capped(rates).cpu().numpy().astype(float)
+        return capped
+
+    def exact_rates(self, H: Tensor, present: Flags) -> Floats:
+        """Return `rates` under precoders that are designed for these very channels."""
+        plain = self.precoder.kind == "mmse" and not (self.by_mse or self.system.multi_cell)
+        if not (plain and has_kernels(H) and present.all()):
+            return self.rates(H, self.design(H, present))
+        from ...solvers.kernels.precoder import mmse_sinrs
+
+        sinrs = np.empty(H.shape[:2])
+        mmse_sinrs(H.contiguous().numpy(), sinrs)
+        capped: Floats = np.minimum(np.log1p(sinrs) / math.log(2), self.cap_bps_hz or np.inf)
         return capped
 
     def capped(self, rates_bps_hz: Tensor) -> Tensor:

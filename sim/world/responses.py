@@ -99,12 +99,8 @@ def _add_turning(
     """Paths whose directions change, such as a line of sight, need a response at each instant."""
     from .kernels.arrays import add_steered
 
-    L = through.T.reshape(-1, layout.rows)
-    real_form = np.empty((2, len(L), 2, layout.rows), rows.real.dtype)
-    real_form[0, :, 0] = real_form[1, :, 1] = L.real
-    real_form[0, :, 1], real_form[1, :, 0] = -L.imag, L.imag
-    total = rows.reshape(-1, rows.shape[-1])
-    add_steered(gains.flatten(), _flat(directions), real_form.reshape(2 * len(L), -1), total)
+    total, through = rows.reshape(-1, rows.shape[-1]), np.ascontiguousarray(through, rows.dtype)
+    add_steered(gains.flatten(), _flat(directions), layout.rows, through, total)
 
 
 def _flat(directions: Floats) -> Floats:

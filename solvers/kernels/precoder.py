@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..criterion import NOISE_FLOOR
 from .criterion import Complex, Real, kernel
 
 
@@ -26,27 +27,52 @@ def _invert(matrix: Complex) -> None:
 
 
 @kernel
-def mmse(H: NDArray[Any], shares: Real, F: NDArray[Any], alpha: NDArray[Any]) -> None:
-    """Fill F [B, N, M] and alpha [B, M] for H [B, M, N], as `precoders._mmse` does.
+def _error_matrix(H: NDArray[Any], roots: Real, re: Real, im: Real, E: Complex) -> None:
+    """Fill B = diag(roots) H and E = (I + B B^H)^-1.
 
-    Rows are held in double precision, with real and imaginary parts apart, so that loops vectorise.
+    B is held in double precision, with real and imaginary parts apart, so that loops vectorise.
     """
+    users, antennas = H.shape
+    for m in range(users):
+        for n in range(antennas):
+            re[m, n], im[m, n] = roots[m] * H[m, n].real, roots[m] * H[m, n].imag
+        for other in range(m + 1):
+            real = imag = 0.0
+            for n in range(antennas):
+                real += re[m, n] * re[other, n] + im[m, n] * im[other, n]
+                imag += im[m, n] * re[other, n] - re[m, n] * im[other, n]
+            E[m, other], E[other, m] = complex(real, imag), complex(real, -imag)
+        E[m, m] = E[m, m].real + 1
+    _invert(E)
+
+
+@kernel
+def mmse_sinrs(H: NDArray[Any], ratios: NDArray[Any]) -> None:
+    """Fill the SINRs [B, M] that H [B, M, N] has under its own MMSE precoder, by `Criterion`."""
+    count, users, antennas = H.shape
+    re, im, leaks = np.empty((users, antennas)), np.empty((users, antennas)), np.empty(users)
+    E, roots = np.empty((users, users), np.complex128), np.full(users, users**-0.5)
+    for item in range(count):
+        _error_matrix(H[item], roots, re, im, E)
+        noise = 0.0
+        for m in range(users):
+            leaks[m] = 0.0
+            for other in range(users):
+                leaks[m] += (E[m, other].real ** 2 + E[m, other].imag ** 2) * (other != m)
+            noise += max(E[m, m].real * (1 - E[m, m].real) - leaks[m], NOISE_FLOOR) / users
+        for m in range(users):
+            ratios[item, m] = (1 - E[m, m].real) ** 2 / (leaks[m] + noise)
+
+
+@kernel
+def mmse(H: NDArray[Any], shares: Real, F: NDArray[Any], alpha: NDArray[Any]) -> None:
+    """Fill F [B, N, M] and alpha [B, M] for H [B, M, N], as `precoders._mmse` does."""
     count, users, antennas = H.shape
     re, im = np.empty((users, antennas)), np.empty((users, antennas))
     beam_re, beam_im = np.empty((users, antennas)), np.empty((users, antennas))
     E, roots = np.empty((users, users), np.complex128), np.sqrt(shares)
     for item in range(count):
-        for m in range(users):
-            for n in range(antennas):
-                re[m, n], im[m, n] = roots[m] * H[item, m, n].real, roots[m] * H[item, m, n].imag
-            for other in range(m + 1):
-                real = imag = 0.0
-                for n in range(antennas):
-                    real += re[m, n] * re[other, n] + im[m, n] * im[other, n]
-                    imag += im[m, n] * re[other, n] - re[m, n] * im[other, n]
-                E[m, other], E[other, m] = complex(real, imag), complex(real, -imag)
-            E[m, m] = E[m, m].real + 1
-        _invert(E)
+        _error_matrix(H[item], roots, re, im, E)
         beam_re[:], beam_im[:], energy = 0, 0, 0.0
         for m in range(users):
             for other in range(users):

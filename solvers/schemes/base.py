@@ -75,7 +75,11 @@ class Scheme(ABC):
 
     def channel(self, problem: Problem, setting: Tensor) -> Tensor:
         """Return the effective channel H [D, M, N] that `setting` makes of `problem`."""
-        leaving = self.surface_type.scatter(setting, self.amplitude * problem.H_bs, problem.layout)
+        surface, layout = self.surface_type, problem.layout
+        if surface.reciprocal:  # There are fewer users than antennas to send through the surface.
+            rows = surface.scatter(setting, self.amplitude * problem.H_su.conj(), layout).mT
+            return rows @ problem.H_bs + problem.H_bu.mH
+        leaving = surface.scatter(setting, self.amplitude * problem.H_bs, layout)
         return problem.H_su.mH @ leaving + problem.H_bu.mH
 
     def solve(self, problem: Problem, start: Tensor | None = None) -> Solution:

@@ -45,6 +45,7 @@ class Surface(ABC):
     Attributes:
         setting_name: The setting's name in the output of `task=solve`.
         scatters: False only where there is no surface, so that nothing is ever reconfigured.
+        reciprocal: Whether S is symmetric for every setting, which saves some arithmetic.
 
     Example:
         >>> import numpy as np, torch
@@ -61,6 +62,7 @@ class Surface(ABC):
 
     setting_name: ClassVar[str] = "setting"
     scatters: ClassVar[bool] = True
+    reciprocal: ClassVar[bool] = False
 
     @abstractmethod
     def initial_setting(self, ports: int) -> Setting:

@@ -30,6 +30,7 @@ class RedrisSurface(Surface):
     """
 
     setting_name: ClassVar[str] = "partner"
+    reciprocal: ClassVar[bool] = True
 
     def initial_setting(self, ports: int) -> Setting:
         return np.full(ports, -1)

@@ -1,7 +1,6 @@
 """Codecs for a RedRIS's port connections."""
 
 import math
-from bisect import bisect_right
 from collections import defaultdict
 from functools import cache
 
@@ -58,6 +57,27 @@ def _ranges(ports: int) -> dict[int, tuple[int, int, int]]:
     return ranges
 
 
+@cache
+def _starts(ports: int) -> dict[int, list[tuple[int, int]]]:
+    """List the (connections, first value) of each message length, the highest value first."""
+    starts = defaultdict(list)
+    for pairs, (length, first, _) in _ranges(ports).items():
+        starts[length].insert(0, (pairs, first))
+    return starts
+
+
+def _highest_port(rank: int, place: int) -> int:
+    """Return the largest n with C(n, place) <= rank."""
+    port = place - 1
+    if rank:
+        # C(n, k) <= (n - (k - 1) / 2)^k / k!, so this guess is never too high.
+        root = math.exp((math.log(rank) + math.lgamma(place + 1)) / place)
+        port = max(port, int(root + (place - 1) / 2 - 1e-6))
+    while math.comb(port + 1, place) <= rank:
+        port += 1
+    return port
+
+
 class Enumerative(_PortCodec):
     """The setting's rank among all settings with as many connections: the fewest bits possible."""
 
@@ -73,20 +93,15 @@ class Enumerative(_PortCodec):
 
     def decode(self, message: str, base: Setting) -> Setting:
         value = int(message or "0", 2)
-        pairs, rank = next(
-            (pairs, value - first)
-            for pairs, (length, first, count) in _ranges(self._ports).items()
-            if length == len(message) and first <= value < first + count
-        )
+        pairs, first = next(each for each in _starts(self._ports)[len(message)] if each[1] <= value)
+        rank = value - first
         choices = []
         for candidates in range(1, 2 * pairs, 2):
             rank, choice = divmod(rank, candidates)
             choices.append(choice)
         active: list[int] = []
         for place in range(2 * pairs, 0, -1):
-            # The highest port whose term C(port, place) still fits in the rank.
-            ports = range(active[0] if active else self._ports)
-            port = bisect_right(ports, rank, key=lambda port: math.comb(port, place)) - 1
+            port = _highest_port(rank, place)
             rank -= math.comb(port, place)
             active.insert(0, port)
         partner = np.full(self._ports, -1)
