@@ -84,13 +84,14 @@ class FastLoop:
             first, last = np.flatnonzero((given == index) & ~from_sounding)[[0, -1]]
             span = slice(first, last + 1)
             precoding.F[span], precoding.alpha[span], served[span] = one.F, one.alpha, its_occupants
+        self._drop_leavers(precoding, served == occupants)
 
         self._kept = self._recall(offered, made[max(newest[-1], 0) :])
         if self._predictor is not None:
             self._predictor.forget(self._kept.slots.min(initial=slots[-1]), max(LOOKS_BACK))
         del self._given[: given[-1]]
         del self._switches[: self._switches.index(offered.switched[-1])]
-        return Served(self._without_leavers(precoding, served == occupants), from_sounding, sounded)
+        return Served(precoding, from_sounding, sounded)
 
     def _last_switch(self, slots: Integers) -> Integers:
         switches = np.array(self._switches)
@@ -125,11 +126,14 @@ class FastLoop:
             return designed[transmitter.tensor(places)], used.occupants[places]
         return designed, used.occupants
 
-    def _without_leavers(self, precoding: Precoding, stayed: Flags) -> Precoding:
-        """Share the power of a user who has left among the others."""
+    def _drop_leavers(self, precoding: Precoding, stayed: Flags) -> None:
+        """Share the power of a user who has left among the others, in place."""
         if stayed.all():
-            return precoding
-        F = precoding.F * self._transmitter.tensor(stayed)[:, None, :]
+            return
+        changed = np.flatnonzero(~stayed.all(axis=1))
+        rows = self._transmitter.tensor(changed)
+        F = precoding.F[rows] * self._transmitter.tensor(stayed[changed])[:, None, :]
         norm = torch.linalg.matrix_norm(F)
         norm = torch.where(norm > 0, norm, 1)
-        return Precoding(F / norm[:, None, None], precoding.alpha * norm[:, None])
+        precoding.F[rows] = F / norm[:, None, None]
+        precoding.alpha[rows] *= norm[:, None]
