@@ -22,7 +22,7 @@ from .sweep import plan_sweep
 Settings = Mapping[str, Any]
 
 # On one core, with the default scheme and system.
-REPLICA_SECONDS_PER_S = 35.0
+REPLICA_SECONDS_PER_S = 15.0
 DROP_S = 0.01
 START_S = 5.0
 JOB_S = 1.0

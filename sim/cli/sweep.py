@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 from ..base.errors import InputError
 from ..results import store
 from ..results.flat import flat_settings
-from ..results.hparams import ROW_FILES, write_hparams
+from ..results.hparams import ROW_FILES, mixed_columns, write_hparams
 from ..results.identity import varying_keys
 from ..results.locks import is_locked, locked
 from ..tasks.job import lacks_files
@@ -76,6 +76,8 @@ def run_sweep(
         errors = {}
         if pending:
             errors = _launch(Launch(master, context, root, pending, columns, capacity), pending)
+            runs = [run for folder in studies for run in stored_runs(folder)]
+            _widen_hparams([run for run in runs if run.status == "complete"], columns)
 
     finished = _complete_runs(jobs)
     for folder, part in studies.items():
@@ -131,9 +133,10 @@ def _prepare(folder: Path, study: JobTree, jobs: Sequence[PlacedJob]) -> None:
 
 def _widen_hparams(earlier: Sequence[store.Run], columns: Sequence[str]) -> None:
     """A grid that has grown may have gained HParams columns, and every row needs them all."""
+    worded = mixed_columns([flat_settings(run.config) for run in earlier], columns)
     for run in earlier:
         if any(run.folder.glob(ROW_FILES)):
-            write_hparams(run.folder, flat_settings(run.config), run.metrics, columns)
+            write_hparams(run.folder, flat_settings(run.config), run.metrics, columns, worded)
 
 
 def _announce(root: Path, jobs: Sequence[PlacedJob], pending: Sequence[PlacedJob]) -> None:

@@ -21,7 +21,7 @@ from .noise import NormalStream
 from .true_channel import TrueChannel
 
 # Entries of H in one chunk: large enough to hide call overheads, small enough for the cache.
-_CHUNK_ENTRIES = 2**17
+_CHUNK_ENTRIES = 2**18
 
 
 @dataclass(frozen=True)

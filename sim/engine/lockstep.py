@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..base.clock import Clock
 from ..config.run import Config
 from ..phy.transmitter import Transmitter
@@ -12,7 +14,8 @@ from .downlink import Slots
 from .replica import Replica
 from .solving import answer_all
 
-_STEP_SLOTS = 1000
+_STEP_SLOTS = 2000
+_HEAP_BYTES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Engine:
         self.replicas = [Replica(config, index, transmitter) for index in range(config.replicas)]
 
     def steps(self) -> Iterator[Step]:
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise it may
+        # return each chunk's arrays to the system, and a tenth of the time goes to page faults.
+        np.empty(_HEAP_BYTES, np.uint8)
         size = max(1, _STEP_SLOTS // self.window_slots) * self.window_slots
         edges = itertools.chain(
             range(0, self.warmup_slots, size),

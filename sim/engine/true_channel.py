@@ -44,16 +44,16 @@ class TrueChannel:
         fields = itertools.chain.from_iterable(
             part for _, part in self._scattered(settings, self._scaled)
         )
+        rows = np.empty((count, system.users, len(self._mixing)), dtype)
         for start, stop in itertools.pairwise(sorted({0, count, *switches})):
             if start in switches:
                 self._leaving = next(fields)
             span = slice(start, stop)
             groups = during(paths.surface, count, span)
-            rows = link_rows(
+            rows[span] = link_rows(
                 groups, "surface", system, times_s[span], through=self._leaving, dtype=dtype
             )
-            through_surface = rows.reshape(-1, len(self._mixing)) @ self._mixing.astype(dtype)
-            H[span] += through_surface.reshape(H[span].shape)
+        H += (rows.reshape(-1, len(self._mixing)) @ self._mixing.astype(dtype)).reshape(H.shape)
         return H
 
     def in_training(self, times_s: Floats, patterns: Setting) -> Complexes:

@@ -20,15 +20,23 @@ BASE_KEYS = ("scheme", "policy", "mobility.speed_mps")
 
 
 def write_hparams(
-    folder: Path, settings: Mapping[str, Any], metrics: Mapping[str, Estimate], keys: Sequence[str]
+    folder: Path,
+    settings: Mapping[str, Any],
+    metrics: Mapping[str, Estimate],
+    keys: Sequence[str],
+    worded: Sequence[str] = (),
 ) -> None:
-    """Log `keys` and the base keys, whether or not this run has them, with the metrics' means."""
+    """Log `keys` and the base keys, whether or not this run has them, with the metrics' means.
+
+    Numbers are logged as text in the columns `worded`.
+    """
     columns = sorted({*BASE_KEYS, *keys})
-    suffix = f".hparams-{hashlib.sha256(' '.join(columns).encode()).hexdigest()[:8]}"
+    suffix = f".hparams-{hashlib.sha256(' '.join([*columns, *worded]).encode()).hexdigest()[:8]}"
     earlier = list(folder.glob(ROW_FILES))
     if [path.suffix for path in earlier] == [suffix]:
         return
     row = {key: _cell(settings[key]) if key in settings else "n/a" for key in columns}
+    row |= {key: as_text(row[key]) for key in worded}
     # The table opens on the first tags in ASCII order, so the capital puts these in view.
     scalars = {
         f"{'Headline' if name in HEADLINE_METRICS else 'summary'}/{name}": value.mean
@@ -39,6 +47,11 @@ def write_hparams(
     write_atomically(path, _encode(row, scalars))
     for stale in set(earlier) - {path}:
         stale.unlink()
+
+
+def mixed_columns(rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> list[str]:
+    """Return the columns with both numbers and words, which TensorBoard cannot sort or filter."""
+    return [key for key in keys if len({type(_cell(row.get(key))) for row in rows}) > 1]
 
 
 def _cell(value: object) -> float | str:

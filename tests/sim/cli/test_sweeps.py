@@ -76,7 +76,7 @@ def test_a_dry_run_lists_what_is_done_and_times_the_rest_by_it(redris):
 
 
 def test_a_dry_run_without_history_uses_the_stated_model(redris):
-    result = redris("--dry-run", "duration_s=3600", "replicas=35", "warmup_s=0", tiny=False)
+    result = redris("--dry-run", "duration_s=3600", "replicas=15", "warmup_s=0", tiny=False)
     assert "Roughly 60 minutes" in result.out
 
 
@@ -108,6 +108,12 @@ def test_a_grown_grid_keeps_finished_jobs_and_gains_hparams_columns(redris):
     for name, (_, scalars) in rows.items():
         stored = read_run(Path("out", name)).metrics["net_rate_bps_hz"].mean
         assert abs(scalars["Headline/net_rate_bps_hz"] - stored) < 1e-5
+
+
+def test_a_column_of_numbers_and_words_is_all_text_so_that_tensorboard_can_sort_it(redris):
+    redris(*SWEEP, "scheme=no_surface", "log.tensorboard=true", "precoder.period_slots=2,adaptive")
+    rows = [hparams_row(Path("out", name))[0] for name in names()]
+    assert [row["precoder.period_slots"] for row in rows] == ["2", "adaptive"]
 
 
 def test_another_config_never_takes_a_finished_folder(redris):

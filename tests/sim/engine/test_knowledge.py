@@ -27,6 +27,7 @@ from redris.sim import (
     RateDrop,
     Static,
     System,
+    TrackerCsi,
     simulate,
 )
 from redris.sim.engine.downlink import Downlink
@@ -49,7 +50,7 @@ CONFIG = Config(
 )
 POLICIES = [Static(), Periodic(period_ms=20), RateDrop(threshold=0.01), Adaptive(max_period_ms=30)]
 SCHEMES = [RedrisSearch(), RedrisRobust(), Reflective()]
-ESTIMATORS = [LmmseCsi(symbols=16), PathsCsi()]
+ESTIMATORS = [LmmseCsi(symbols=16), PathsCsi(), TrackerCsi()]
 
 
 def decisions(config, monkeypatch):
