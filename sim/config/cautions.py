@@ -23,9 +23,15 @@ def caution_notes(config: Config) -> Iterator[str]:
             f"{usual.bandwidth_hz / 1e6:g} MHz. For the same noise density, add "
             f"system.noise_dbm={noise_dbm:.1f}."
         )
-    if over_time and system.users > config.csi.pilot_length:
+    if over_time and system.users > (pilots := config.csi.pilot_elements(system)):
         yield (
-            f"{system.users} users outnumber the csi.pilot_length={config.csi.pilot_length} "
+            f"{system.users} users outnumber the csi.pilot_length={pilots} "
             "orthogonal pilots. Contamination is not modelled, so the rates are optimistic; add "
             f"csi.pilot_length={system.users}."
+        )
+    if over_time and system.guard_symbols > 1 and config.scheme.needs_csi:
+        yield (
+            f"system.guard_symbols={system.guard_symbols} is paid when a new setting takes effect. "
+            "During an acquisition the surface still changes in every symbol, so a surface this "
+            "slow would pay more; read acquisition_fraction as a lower bound."
         )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ...solvers.problem import Problem, Uncertainty
+from ...solvers.settings import SettingError
 from ..base.streams import Streams
 from ..config.run import Config
 from ..phy.csi import LinkEstimate, exact_estimate
@@ -28,6 +29,9 @@ def batch_problem(
 ) -> Problem:
     """Return the problem of these estimates, with their error levels."""
     errors = [estimate.errors for estimate in estimates]
+    if len({error.gain for error in errors}) > 1:
+        remedy = f"task={config.task} needs the same ErrorLevel.gain for every drop"
+        raise SettingError("csi", type(config.csi).__name__, remedy)
     uncertainty = Uncertainty(
         gain=errors[0].gain,
         variance_bs=stack(config, (error.bs[None] for error in errors)),

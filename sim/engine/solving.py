@@ -1,6 +1,7 @@
 """Answers all waiting replicas in as few solver calls as memory allows."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,12 @@ from .replica import Pending
 
 def answer_all(config: Config, waiting: list[Pending]) -> None:
     size = batch_size(config)
-    for cold in (True, False):
-        group = [pending for pending in waiting if (pending.request.start is None) == cold]
+    # A batch is all cold or all warm, and its estimates share one gain.
+    groups: dict[tuple[bool, float], list[Pending]] = defaultdict(list)
+    for pending in waiting:
+        request = pending.request
+        groups[request.start is None, request.acquisition.estimate.errors.gain].append(pending)
+    for group in groups.values():
         for first in range(0, len(group), size):
             _answer(config, group[first : first + size])
 

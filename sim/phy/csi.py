@@ -66,15 +66,24 @@ class Csi(ABC):  # noqa: B024
 
     Attributes:
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
     """
 
     pilot_power_dbm: Annotated[float, Field(ge=-100, le=100)] = 23.0
-    pilot_length: PositiveInt = 12
+    pilot_length: PositiveInt | None = 12
+
+    def pilot_elements(self, system: System) -> int:
+        """Return `pilot_length`, or the subcarriers in the band if that is None."""
+        spacing_hz = 15e3 * 2**system.numerology
+        return self.pilot_length or max(1, int(system.bandwidth_hz // spacing_hz))
+
+    def cautions(self, system: System, fastest_mps: float) -> list[str]:
+        """Return notes on settings that would mislead where users reach this speed."""
+        return []
 
     def sounding_variance(self, system: System) -> float:
         """Return noise / (pilot power x pilot length): the error of an entry of H in one symbol."""
-        return system.noise_w / (watts(self.pilot_power_dbm) * self.pilot_length)
+        return system.noise_w / (watts(self.pilot_power_dbm) * self.pilot_elements(system))
 
     def for_task(self, over_time: bool) -> Self:
         """Return these settings with any defaults filled in that differ between the tasks."""

@@ -30,7 +30,7 @@ class ErrorModel(Csi):
 
     Attributes:
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
 
@@ -89,7 +89,7 @@ class KappaCsi(ErrorModel):
         kappa: The estimate's correlation with the link. None is 0.99 over time, and otherwise 1.
         error_scale: Whether s^2 is the link's mean entry power, or its path loss.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
     """
@@ -129,7 +129,7 @@ class PilotCsi(ErrorModel):
     Attributes:
         repetitions: How often the acquisition's pilots are sent.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
     """
@@ -153,7 +153,7 @@ class PerfectCsi(ErrorModel):
 
     Attributes:
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
     """

@@ -97,7 +97,7 @@ class Estimator(Csi):
     Attributes:
         symbols: The length of a training. None suits the surface and its link to the base station.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
 
     Example:
         >>> import numpy as np

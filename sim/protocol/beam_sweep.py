@@ -118,13 +118,16 @@ class SweepingPlanner(Planner):
     def _sweep_on_command(self, centres: list[int]) -> Process[Ranking | None]:
         book = self.sweeper.book
         message = pack(centres, bits_for(len(book)))
-        if not (yield from self.link.command(message)):
-            return None
+        acknowledged = yield from self.link.command(message)
         now_ns = int(self.env.now)
         yield self.env.timeout(self.link.clock.next_boundary_ns(now_ns) - now_ns)
         named = unpack(message, bits_for(len(book)))
         beams = book.around(named, self.neighbours) if named else book.coarse
-        return (yield from self._sweep(beams))
+        if acknowledged:
+            return (yield from self._sweep(beams))
+        # The surface may have heard the command, and then no data gets through while it sweeps.
+        yield from self.sweeper.sit_out(beams)
+        return None
 
     def _refine(self, full: Ranking, held: list[int]) -> Process[Ranking]:
         """Sweep around the best of a full sweep, and around the held beam, whose pilot is old."""

@@ -2,12 +2,24 @@
 
 from collections import Counter
 
+import numpy as np
+
 from ..base.clock import nanoseconds
 from ..config.run import Config
 from ..protocol.policies import Periodic, Static
+from ..world.mobility import Movement
 from .outcome import Estimate
 
 _WHOLLY = 0.99
+
+
+def fastest_mps(movement: Movement, duration_s: float) -> float:
+    """Return the highest speed of any user, sampled at a few hundred instants."""
+    times_s = np.linspace(0, duration_s, 300)
+    steps_m = np.linalg.norm(np.diff(movement.positions_m(times_s), axis=0), axis=-1)
+    if (occupants := movement.occupants(times_s)) is not None:
+        steps_m *= (occupants[1:] == occupants[:-1]) & (occupants[1:] >= 0)
+    return float(steps_m.max() / times_s[1])
 
 
 def outage_notes(config: Config, metrics: dict[str, Estimate]) -> list[str]:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # The turns that a Doppler shift may make in one training. The search grows with their cube.
 _MOST_TURNS = 64
+_SCAN_SYMBOLS = 32  # about what a RedRIS needs to hear each port once
 
 
 @settings
@@ -35,7 +36,7 @@ class PathsCsi(Estimator):
         max_paths: The most paths for each user.
         max_speed_mps: Sets the largest Doppler shift that is searched.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
 
     Example:
         >>> from redris.sim import Config, PathsCsi
@@ -54,6 +55,23 @@ class PathsCsi(Estimator):
             surface[seat] = link, error + pursuit.unfound_power(fit)
             direct[seat] = fit.direct_at(0.0)
         return Feed.of(known).estimate(surface, direct)
+
+    def cautions(self, system: System, fastest_mps: float) -> list[str]:
+        limit = f"csi.max_speed_mps={self.max_speed_mps:g}"
+        advice = f"add csi.max_speed_mps={max(1, math.ceil(1.2 * fastest_mps))}."
+        if fastest_mps > 1.05 * self.max_speed_mps:
+            return [
+                f"Users reach {fastest_mps:.3g} m/s, so paths beyond {limit} are missed; {advice}"
+            ]
+        scan_s = _SCAN_SYMBOLS * system.slot_ns / 1e9 / SYMBOLS_PER_SLOT
+        if self.max_speed_mps * scan_s < system.wavelength_m:
+            return []
+        note = (
+            f"Within {limit}, a path may turn more than once in {_SCAN_SYMBOLS} symbols. A "
+            "RedRIS then takes some Doppler shifts for directions, which inflates csi_error; "
+        )
+        needed = 1.5 * max(fastest_mps, 1) > self.max_speed_mps
+        return [note + ("shorten the symbols with system.numerology." if needed else advice)]
 
     def _pursuits(self, known: Knowledge, pilots: Pilots) -> "Iterator[tuple[int, int, Pursuit]]":
         """Yield each seat that is held in the middle of the training, its user, and the search."""

@@ -56,7 +56,7 @@ class TrackerCsi(PathsCsi):
         max_paths: The most paths for each user.
         max_speed_mps: Sets the largest Doppler shift that is searched.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that each user's pilot spans in one symbol.
+        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
 
     Example:
         >>> from redris.sim import Config, Periodic, TrackerCsi

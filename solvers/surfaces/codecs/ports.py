@@ -60,7 +60,7 @@ def _ranges(ports: int) -> dict[int, tuple[int, int, int]]:
 @cache
 def _starts(ports: int) -> dict[int, list[tuple[int, int]]]:
     """List the (connections, first value) of each message length, the highest value first."""
-    starts = defaultdict(list)
+    starts: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for pairs, (length, first, _) in _ranges(ports).items():
         starts[length].insert(0, (pairs, first))
     return starts

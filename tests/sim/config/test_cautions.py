@@ -5,7 +5,17 @@ from dataclasses import replace
 
 import pytest
 
-from redris.sim import Config, Geometric, KappaCsi, Log, Periodic, System, simulate
+from redris.sim import (
+    Config,
+    Geometric,
+    KappaCsi,
+    Log,
+    PathsCsi,
+    Periodic,
+    RandomDirection,
+    System,
+    simulate,
+)
 from redris.sim.config.build import build_config, to_tree
 from redris.sim.config.cautions import caution_notes
 from redris.solvers import NoSurface
@@ -64,3 +74,38 @@ def test_a_run_wholly_in_outage_says_why(keys, cause):
     config = Config(duration_s=0.01, replicas=1, log=Log(progress=False))
     notes = [note for note in simulate(replace(config, **keys)).notes if "outage" in note]
     assert [cause in note for note in notes] == [True] * (cause is not None)
+
+
+def test_a_pilot_may_fill_the_symbol_that_it_is_charged():
+    whole, system = KappaCsi(pilot_length=None), System(users=40)
+    assert whole.sounding_variance(system) == pytest.approx(1e-13 / (10**-0.7 * 30e6 / 30e3))
+    assert whole.pilot_elements(System(bandwidth_hz=96e6, numerology=3)) == 800
+    assert not list(caution_notes(Config(csi=whole, system=system)))
+
+
+def test_a_slow_surface_is_told_that_its_training_is_not_slowed():
+    (note,) = caution_notes(Config(system=System(guard_symbols=14)))
+    assert "lower bound" in note
+    assert not list(caution_notes(Config(system=System(guard_symbols=14), scheme=NoSurface())))
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "carrier_hz", "advice"),
+    [
+        (30, 3e9, None),
+        (79, 3e9, "are missed; add csi.max_speed_mps=95."),
+        (3, 28e9, "inflates csi_error; add csi.max_speed_mps=4."),
+        (30, 28e9, "system.numerology."),
+    ],
+)
+def test_a_doppler_search_that_does_not_suit_the_users_is_noted(speed_mps, carrier_hz, advice):
+    config = Config(
+        csi=PathsCsi(),
+        system=System(users=1, ports=16, carrier_hz=carrier_hz),
+        mobility=RandomDirection(speed_mps=speed_mps),
+        duration_s=0.002,
+        replicas=1,
+        log=Log(progress=False),
+    )
+    notes = [note for note in simulate(config).notes if "max_speed_mps" in note]
+    assert [note.endswith(advice) for note in notes] == [True] * (advice is not None)

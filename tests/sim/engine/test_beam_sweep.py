@@ -210,8 +210,10 @@ def test_with_the_beam_unknown_the_neighbours_are_paid_for_and_not_used(monkeypa
     heard = spy_on(monkeypatch, Sensing, "pilots")
     control = Control(loss=0, ack_loss=1, max_retries=0)
     result = simulate(replace(SIGHT, control=control, warmup_s=0, duration_s=0.06))
-    # No command is acknowledged either, so no further sweep begins.
-    assert sweeps(result) == [FULL, NEAR, NEAR]
+    # No command is acknowledged either, so the sweeps that the surface may make are lost too.
+    first, refinement, *later = sweeps(result)
+    assert (first, later) == (FULL, [NEAR, FULL] * 2)
+    assert refinement > NEAR
     assert [len(patterns) for _, patterns in heard] == [FULL]
     assert result.events["event"].tolist().count("fail") == 6
 

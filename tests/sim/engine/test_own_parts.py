@@ -192,3 +192,23 @@ def test_the_example_estimator_recovers_a_user_on_its_grid(two_ray, scheme, tmp_
     assert (strongest["across"], strongest["up"]) == (2, 0)
     assert strongest[["true_energy", "estimated_energy"]].tolist() == pytest.approx([1, 1], 1e-2)
     assert beams["error_energy"].sum() < 1e-6
+
+
+def test_each_estimate_is_solved_with_its_own_gain():
+    given, solved = [], []
+
+    class Varying(ErrorModel):
+        def errors(self, links, system, amplitude):
+            given.append(0.9 - 0.1 * len(given))
+            return ErrorLevel(given[-1], np.zeros(4), np.zeros(2), np.zeros(2))
+
+    class Spy(RedrisSearch):
+        def choose(self, problem, start):
+            solved.extend([problem.uncertainty.gain] * len(problem.H_bs))
+            return super().choose(problem, start)
+
+    config = replace(SMALL, csi=Varying(), scheme=Spy(), replicas=3)
+    simulate(config)
+    assert solved == given == pytest.approx([0.9, 0.8, 0.7])
+    with pytest.raises(SettingError, match=r"csi=Varying: task=snapshot needs the same"):
+        simulate(replace(config, task="snapshot"))

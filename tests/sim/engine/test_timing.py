@@ -200,7 +200,7 @@ def test_total_loss_finishes_on_the_old_setting_and_says_so():
         ({"warmup_s": 0, "duration_s": 0.002}, "too short for one reconfiguration"),
         ({"duration_s": 0.002}, "too short for one reconfiguration"),
         ({"duration_s": 0.15}, "1.5 periods"),
-        ({"system": System(carrier_hz=28e9)}, "set channel.reference_gain_db too"),
+        ({"system": System(carrier_hz=28e9)}, "add channel.reference_gain_db=-49.4"),
         ({"system": System(multi_cell=True, bs_antennas=2)}, "ignores the settings of system.bs_"),
         ({"warmup_s": 0.001}, "raise warmup_s"),
         ({"policy": Periodic(period_ms=2), "duration_s": 0.02}, "one every 5 ms"),
