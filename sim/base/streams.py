@@ -23,7 +23,11 @@ class Streams:
         """Return a fresh generator that depends on nothing but the keys."""
         unsigned = (2 * index if index >= 0 else -2 * index - 1 for index in indices)
         key = (self.replica, zlib.crc32(purpose.encode()), *unsigned)
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        if min(self.seed, *key) < 0 or max(self.seed, *key) >= 2**32:
+            return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        # These are the words that the line above would hash, and they take half the time.
+        words = np.array([self.seed, 0, 0, 0, *key], np.uint32)
+        return np.random.Generator(np.random.PCG64(words))
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> NDArray[np.complex128]:

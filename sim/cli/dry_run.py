@@ -22,7 +22,9 @@ from .sweep import plan_sweep
 Settings = Mapping[str, Any]
 
 # On one core, with the default scheme and system.
-REPLICA_SECONDS_PER_S = 15.0
+SLOT_S = 20e-6
+RECONFIGURATION_S = 0.005
+TRAINING_SYMBOL_S = 0.0006
 DROP_S = 0.01
 START_S = 5.0
 JOB_S = 1.0
@@ -52,8 +54,12 @@ def modelled_s(job: Settings) -> float:
     """The time of a job on one core, from its size alone."""
     size = max(0.25, job["system.ports"] * job["system.users"] / _DEFAULT_PORTS_BY_USERS)
     if job["task"] == "simulate":
-        slots = 2 ** (job["system.numerology"] - 1)
-        work_s = (job["warmup_s"] + job["duration_s"]) * slots / REPLICA_SECONDS_PER_S
+        period_ms = job.get("policy.period_ms") or job.get("policy.sample_ms") or 100
+        symbols = (job["csi.symbols"] or 32) if "csi.symbols" in job else 0
+        # Of one simulated millisecond.
+        cost_s = 2 ** job["system.numerology"] * SLOT_S
+        cost_s += (RECONFIGURATION_S + symbols * TRAINING_SYMBOL_S) / period_ms
+        work_s = 1e3 * (job["warmup_s"] + job["duration_s"]) * cost_s
     else:
         work_s = 0 if job["task"] == "inspect" else DROP_S
     return float(JOB_S + job["replicas"] * size * work_s)

@@ -158,8 +158,9 @@ class Downlink:
         if self._noise_deviation == 0:
             return H
         pairs = self._noise.draw(2 * H.size)
-        heard: Complexes = pairs.view(np.complex64).reshape(H.shape).astype(H.dtype, copy=False)
-        heard *= self._noise_deviation * math.sqrt(0.5)
+        parts = pairs.astype(H.real.dtype, copy=False)
+        parts *= self._noise_deviation * math.sqrt(0.5)
+        heard: Complexes = parts.view(H.dtype).reshape(H.shape)
         heard += H
         return heard
 

@@ -34,21 +34,30 @@ def _ziggurat() -> tuple[Singles, NDArray[np.uint32], Singles]:
 
 
 _STEPS, _INSIDE, _HEIGHTS = _ziggurat()
+_SIGNED_STEPS = np.concatenate([_STEPS, -_STEPS])
 
 
-@compiler(error_model="numpy")
+@compiler(error_model="numpy", _nrt=False)
 def _fill(words: NDArray[np.uint32], normals: Singles) -> tuple[int, int]:
     """Fill `normals` for as long as `words` last, and return how many of each that took."""
     used = made = 0
     while made < len(normals) and used < len(words) - _RESERVE:
+        # Nearly every word lies inside its layer, and is a sample as it stands.
+        ahead, out = words[used : len(words) - _RESERVE], normals[made:]
+        run = min(len(ahead), len(out))
+        for n in range(run):
+            out[n] = np.float32(np.int32(ahead[n] >> 9)) * _SIGNED_STEPS[ahead[n] & 511]
+            if ahead[n] >> 9 >= _INSIDE[ahead[n] & 255]:
+                run = n
+                break
+        used, made = used + run, made + run
+        if run == min(len(ahead), len(out)):
+            break
         word = int(words[used])
         used += 1
         layer, size = word & 255, word >> 9
-        x = np.float32(size) * _STEPS[layer]
-        normals[made] = x * (1 - (word >> 7 & 2))
-        if size < _INSIDE[layer]:
-            made += 1
-        elif layer:
+        x = normals[made]
+        if layer:
             rise = (_HEIGHTS[layer - 1] - _HEIGHTS[layer]) * np.float32((words[used] >> 8) / 2**24)
             used += 1
             made += _HEIGHTS[layer] + rise < math.exp(-0.5 * x * x)

@@ -37,7 +37,8 @@ class TrueChannel:
         system, dtype = transmitter.system, transmitter.numpy_dtype
         paths = self._world.user_paths(times_s)
         H = link_rows(paths.direct, "bs", system, times_s, dtype=dtype)
-        H *= transmitter.noise_scale
+        parts = H.view(H.real.dtype)  # A real product is the quicker.
+        parts *= transmitter.noise_scale
         if not transmitter.scheme.surface_type.scatters:
             return H
         settings = np.array([switches[start] for start in sorted(switches)])

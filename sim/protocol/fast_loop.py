@@ -114,7 +114,8 @@ class FastLoop:
 
     def _designed(self, offered: Soundings, sources: Integers) -> tuple[Precoding, Integers]:
         """Return each slot's precoder from the sounding of slot `sources`, and whom it serves."""
-        transmitter, (distinct, places) = self._transmitter, np.unique(sources, return_inverse=True)
+        transmitter, fresh = self._transmitter, np.diff(sources, prepend=-1) > 0
+        distinct, places = sources[fresh], np.cumsum(fresh) - 1
         # One design for each sounding saves time only if it saves more than the extra copy.
         shared = self._predictor is None and len(distinct) < 0.75 * len(sources)
         used = self._recall(offered, distinct if shared else sources)

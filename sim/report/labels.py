@@ -25,6 +25,7 @@ _NAMES = {
     "system.users": "users M",
     "system.bs_antennas": "BS antennas N",
     "channel.bs_paths": "BS paths",
+    "csi": "CSI",
     "csi.kappa": "CSI quality \N{GREEK SMALL LETTER KAPPA}",
     "control.delay_ms": "control delay",
     "control.loss": "control loss probability",

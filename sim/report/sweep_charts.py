@@ -39,6 +39,8 @@ def curve_charts(section: Section, x: str, metric: str) -> Iterator[Chart]:
         for axes, panel in zip(all_axes, page, strict=True):
             swept_axis(axes, x, section.grid.numbers(x))
             legend |= _draw_panel(axes, panel, metric)
+        if metric == "csi_error" and all(job.mean(metric) != 0 for job in section.complete):
+            all_axes[0].set_yscale("log")  # Estimators differ by orders of magnitude.
         for axes in all_axes[::columns]:
             axes.set_ylabel(axis_label(metric))
         style.legend_below(figure, legend)

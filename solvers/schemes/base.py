@@ -92,7 +92,7 @@ class Scheme(ABC):
         self.check_layout(problem.layout)
         _check_values(problem, self.surface_type, start)
         with torch.no_grad():
-            setting = self.choose(replace(problem, H_bs=self.amplitude * problem.H_bs), start)
+            setting = self.choose(self._attenuated(problem), start)
         _check_setting(self, problem, setting)
         H = self.channel(self._believed(problem), setting) * problem.noise_scale
         F, alpha = transceiver(H, problem.precoder, problem.multi_cell, problem.precoder_weights)
@@ -101,6 +101,10 @@ class Scheme(ABC):
             precoder=F * math.sqrt(problem.tx_power_w),
             receive_scaling=alpha / math.sqrt(problem.noise_w),
         )
+
+    def _attenuated(self, problem: Problem) -> Problem:
+        """The channels that `choose` is given."""
+        return replace(problem, H_bs=self.amplitude * problem.H_bs)
 
     def _believed(self, problem: Problem) -> Problem:
         """The channels that the transceiver is designed for."""

@@ -70,15 +70,14 @@ class RedrisSearch(Scheme):
         tables = 32 * pool * (pool + 3 * antennas + 6 * users)
         return beams + tables + 128 * MAX_WIDTH * users * (users + 4)
 
-    def channel(self, problem: Problem, setting: Tensor) -> Tensor:
-        # S = U Y U is symmetric, so the users' M columns can pass through it instead of N.
-        heard = self.surface_type.scatter(setting, problem.H_su.conj(), problem.layout)
-        return self.amplitude * heard.mT @ problem.H_bs + problem.H_bu.mH
-
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
         from ..sampling import as_given
 
         return self._search(problem, as_given(problem), start)
+
+    def _attenuated(self, problem: Problem) -> Problem:
+        """The search only reads H_bs, and copying it would take a tenth of its time."""
+        return super()._attenuated(problem) if self.insertion_loss_db else problem
 
     def _search(self, problem: Problem, samples: ChannelSamples, start: Tensor | None) -> Tensor:
         from ..criterion import Criterion

@@ -30,7 +30,8 @@ def search_drops(
     """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
     a, b, direct = (x.resolve_conj().contiguous().numpy() for x in links[:3])
     (ports, users), ceiling = a.shape[2:], limits.ceiling
-    style = choose_annealing(criterion.multi_cell, users, ceiling)
+    samples = max(x.shape[1] for x in links[:3])
+    style = choose_annealing(criterion.multi_cell, users, ceiling, samples)
     listed = listed_ports(ports, ceiling)
     pool = DropPool(a, b, direct, pool_size(ports, ceiling, listed), listed)
     loss, work = for_kernels(criterion, users), make_scratch(users, len(pool.ranking.ports))

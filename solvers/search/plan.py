@@ -50,13 +50,13 @@ NARROW = Annealing(16, 24, 4, 18, 0.025, 1, True)
 WIDE = Annealing(32, 32, 8, 12, 0.02, 2, False)
 
 
-def choose_annealing(multi_cell: bool, users: int, ceiling: int) -> Annealing:
+def choose_annealing(multi_cell: bool, users: int, ceiling: int, samples: int) -> Annealing:
     """Narrow steps suffice where a precoder separates the users, and each has two connections.
 
     The strongest beams then win. A surface that must separate users by itself, choose among them,
-    or add all its beams in phase for one of them, needs a wider choice.
+    add all its beams in phase for one of them, or hedge over several `samples`, needs more choice.
     """
-    return NARROW if not multi_cell and 1 < users <= ceiling // 4 else WIDE
+    return NARROW if not multi_cell and samples == 1 and 1 < users <= ceiling // 4 else WIDE
 
 
 class Plan(NamedTuple):

@@ -23,7 +23,8 @@ def search_drops(
     links: BeamLinks, criterion: Criterion, limits: Limits, effort: float, start: Tensor
 ) -> Tensor:
     """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
-    style = choose_annealing(criterion.multi_cell, links.a.shape[-1], limits.ceiling)
+    samples = max(x.shape[1] for x in links[:3])
+    style = choose_annealing(criterion.multi_cell, links.a.shape[-1], limits.ceiling, samples)
     listed = listed_ports(start.shape[1], limits.ceiling)
     pool = gather_pool(links, limits.ceiling, listed, start >= 0)
     current = pool.inward(start, limits.ceiling)

@@ -58,7 +58,7 @@ def touched_cells(
 @_exact
 def _fade(offset_cells: float, fade_cells: float) -> float:
     share = (0.5 - abs(offset_cells)) / fade_cells + 0.5
-    return 0.0 if share <= 0 else 1.0 if share >= 1 else math.sin(math.pi / 2 * share)
+    return 0.0 if share <= 0 else 1.0 if share >= 1 else phasor(share / 4).imag
 
 
 @_exact

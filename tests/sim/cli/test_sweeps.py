@@ -77,7 +77,7 @@ def test_a_dry_run_lists_what_is_done_and_times_the_rest_by_it(redris):
 
 def test_a_dry_run_without_history_uses_the_stated_model(redris):
     result = redris("--dry-run", "duration_s=3600", "replicas=15", "warmup_s=0", tiny=False)
-    assert "Roughly 60 minutes" in result.out
+    assert "Roughly 81 minutes" in result.out
 
 
 def test_long_validation_shows_its_progress(redris, monkeypatch):
