@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter
 
 from ..results import style
 from .curves import Curve, Panel, arrange
@@ -41,6 +42,8 @@ def curve_charts(section: Section, x: str, metric: str) -> Iterator[Chart]:
             legend |= _draw_panel(axes, panel, metric)
         if metric == "csi_error" and all(job.mean(metric) != 0 for job in section.complete):
             all_axes[0].set_yscale("log")  # Estimators differ by orders of magnitude.
+            all_axes[0].yaxis.set_major_formatter("{x:g}")
+            all_axes[0].yaxis.set_minor_formatter(LogFormatter())
         for axes in all_axes[::columns]:
             axes.set_ylabel(axis_label(metric))
         style.legend_below(figure, legend)
