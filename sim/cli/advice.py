@@ -11,7 +11,7 @@ from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
 from ..base.errors import USER_ERRORS, InputError
-from .quoting import quoted, shell_word
+from ..base.quoting import quoted, shell_word
 
 _NEEDS_SLURM_EXTRA = "this launcher needs the slurm extra: pip install hydra-submitit-launcher"
 _READERS = {

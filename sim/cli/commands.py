@@ -17,6 +17,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from ..base.errors import USER_ERRORS, InputError
+from ..base.quoting import quoted, shell_word
 from ..config.devices import check_device
 from ..results.identity import installed_version
 from ..results.outcome import Outcome
@@ -33,7 +34,6 @@ from .interrupts import interrupted
 from .launchers import prepare_launcher
 from .overrides import lines
 from .presets import sweeper_params
-from .quoting import quoted, shell_word
 from .sweep import run_sweep
 from .trees import plain
 from .worker import report_thread_error

@@ -16,6 +16,7 @@ from omegaconf import DictConfig
 from tqdm import tqdm
 
 from ..base.errors import InputError
+from ..base.quoting import quoted
 from ..results import store
 from ..results.locks import locked
 from ..tasks.job import describe_error
@@ -23,7 +24,6 @@ from .adapter import one_copy_of_hydras_state, submitted_jobs
 from .folders import PlacedJob
 from .interrupts import interrupted
 from .launchers import Capacity, array_length, deaf_children
-from .quoting import quoted
 from .worker import Worker
 
 POLL_S = 0.5

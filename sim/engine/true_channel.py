@@ -74,4 +74,4 @@ class TrueChannel:
         block = max(1, _BLOCK_ENTRIES // arriving.size)
         for first in range(0, len(settings), block):
             span = slice(first, first + block)
-            yield span, scattered(scheme, system, settings[span], arriving)
+            yield span, scattered(scheme, system, settings[span], arriving * scheme.amplitude)

@@ -75,14 +75,15 @@ class Knowledge:
 
     def leaving(self, settings: Setting) -> Complexes:
         """Return S H_bs [S, K, N] for `settings` [S, K], insertion loss included."""
-        return scattered(self.scheme, self.system, settings, self.H_bs)
+        arriving = self.H_bs * self.scheme.amplitude
+        return scattered(self.scheme, self.system, settings, arriving)
 
 
 def scattered(scheme: Scheme, system: System, settings: Setting, arriving: Complexes) -> Complexes:
-    """Return S `arriving` [S, K, columns] for `settings` [S, K], insertion loss included."""
+    """Return S `arriving` [S, K, columns] for `settings` [S, K], without the insertion loss."""
     import torch
 
-    field = torch.from_numpy(arriving * scheme.amplitude).expand(len(settings), -1, -1)
+    field = torch.from_numpy(arriving).expand(len(settings), -1, -1)
     given = torch.from_numpy(np.array(settings))
     leaving: Complexes = scheme.surface_type.scatter(given, field, system.layout).numpy(force=True)
     return leaving

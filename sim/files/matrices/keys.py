@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from ....solvers.settings import SettingError, settings
+from ...base.quoting import quoted
 
 # Each link's own axes, in the order in which the solvers take them.
 LINKS = {"H_bs": "kn", "H_su": "km", "H_bu": "nm"}
@@ -83,12 +84,10 @@ def as_overrides(wanted: Matrices, given: Matrices) -> str:
 
 def _as_value(value: Name | None) -> str:
     """Write a value so that Hydra reads it back unchanged."""
-    from hydra.core.override_parser.types import Quote, QuotedString
-
     if value is None:
         return "null"
     if isinstance(value, tuple):
         return f"[{','.join(map(_as_value, value))}]"
     if re.fullmatch(r"(?!(null|true|false|inf|nan)$)[a-z_][\w.]*", value, re.ASCII | re.I):
         return value
-    return QuotedString(value.replace("${", r"\${"), Quote.single).with_quotes()
+    return quoted(value)

@@ -8,7 +8,7 @@ import numpy as np
 from ....solvers.surfaces.codecs.base import Setting
 from ...base.ndarrays import Complexes, Floats
 from ..csi import ErrorLevel, LinkEstimate
-from ..estimator import Knowledge
+from ..estimator import Knowledge, scattered
 
 # Modes of H_bs below this share of the strongest one's amplitude are left out.
 _NEGLIGIBLE = 1e-5
@@ -46,12 +46,8 @@ class Feed:
 
     def leaving(self, settings: Setting, dtype: type[np.complexfloating]) -> Complexes:
         """Return S `modes` [S, K, R] for `settings` [S, K]."""
-        import torch
-
-        field = torch.from_numpy(self.modes.astype(dtype)).expand(len(settings), -1, -1)
-        surface, layout = self.known.scheme.surface_type, self.known.system.layout
-        leaving = surface.scatter(torch.from_numpy(np.array(settings)), field, layout)
-        return np.asarray(leaving.numpy(force=True), dtype)
+        scheme, system = self.known.scheme, self.known.system
+        return np.asarray(scattered(scheme, system, settings, self.modes.astype(dtype)), dtype)
 
     def samples(self, received: Complexes) -> Complexes:
         """Return `received` in noise deviations."""

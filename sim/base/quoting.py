@@ -2,11 +2,12 @@
 
 import shlex
 
-from hydra.core.override_parser.types import Quote, QuotedString
-
 
 def quoted(text: str) -> str:
     """`text` as an override's value that Hydra reads back unchanged."""
+    # A run from Python has no other use for Hydra.
+    from hydra.core.override_parser.types import Quote, QuotedString
+
     return QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes()
 
 
