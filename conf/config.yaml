@@ -8,6 +8,7 @@ defaults:
   - policy: periodic
   - csi: kappa
   - precoder: mmse
+  - link: shannon
   - control: default
   - experiment: null
   - override hydra/launcher: joblib
@@ -37,6 +38,7 @@ rate:
   cap_bps_hz: null # for each user; 7.4063 is 256-QAM
   outage_bps_hz: 1.0
   window_ms: 10.0
+  samples_per_slot: 1 # more lets the channel age inside a slot
 
 log:
   progress: true

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .phy.estimators.lmmse import LmmseCsi
     from .phy.estimators.paths import PathsCsi
     from .phy.estimators.tracker import TrackerCsi
+    from .phy.link import Delivery, Link, Reception, Shannon
     from .protocol.observation import Observation, Offer
     from .protocol.policies import Adaptive, Genie, Periodic, Policy, RateDrop, Static
     from .report.table import load_results
@@ -49,6 +50,7 @@ _HOMES = {
     "phy.estimators.lmmse": ("LmmseCsi",),
     "phy.estimators.paths": ("PathsCsi",),
     "phy.estimators.tracker": ("TrackerCsi",),
+    "phy.link": ("Delivery", "Link", "Reception", "Shannon"),
     "protocol.observation": ("Observation", "Offer"),
     "protocol.policies": ("Adaptive", "Genie", "Periodic", "Policy", "RateDrop", "Static"),
     "report.table": ("load_results",),
@@ -70,6 +72,7 @@ __all__ = [
     "Config",
     "Control",
     "Csi",
+    "Delivery",
     "ErrorLevel",
     "ErrorModel",
     "Estimate",
@@ -82,6 +85,7 @@ __all__ = [
     "KappaCsi",
     "Knowledge",
     "Linear",
+    "Link",
     "LinkEstimate",
     "Links",
     "LmmseCsi",
@@ -104,7 +108,9 @@ __all__ = [
     "Rate",
     "RateDrop",
     "Raytraced",
+    "Reception",
     "Result",
+    "Shannon",
     "Static",
     "Streams",
     "System",

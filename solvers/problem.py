@@ -1,6 +1,6 @@
 """What a solver is given and what it returns.
 
-Shapes use D drops, K ports, N base-station antennas and M users.
+Shapes use D drops, F subbands, K ports, N base-station antennas and M users.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class Uncertainty:
     """What the base station knows about the quality of its estimates.
 
     An estimate is gain H + CN(0, variance) in each entry, in the channels' own units. A link with
-    zero variance is exact.
+    zero variance is exact. Over a band, all but `horizon` have a subband axis, as in [D, F, 1, M].
 
     Attributes:
         gain: The factor on the true channel, such as kappa.
@@ -62,7 +62,9 @@ class Problem:
     """A batch of D drops, with K ports, N base-station antennas and M users.
 
     The effective channel is H = H_su^H S H_bs + H_bu^H, with S the surface's scattering matrix.
-    Solvers take device and precision from the tensors.
+    Solvers take device and precision from the tensors. Over a band of F subbands, all three links
+    have a second axis, as in [D, F, K, N]. One setting serves them all, each has its own precoder,
+    and rates are means over them.
 
     Attributes:
         H_bs: The link from base station to surface, [D, K, N].
@@ -101,7 +103,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         self._check_channels()
-        drops, _, users = self.H_su.shape
+        drops, users = len(self.H_su), self.H_su.shape[-1]
         for key in ("tx_power_w", "noise_w"):
             if not 0 < getattr(self, key) < math.inf:
                 raise SettingError(key, getattr(self, key), "give a positive power in watts")
@@ -119,16 +121,16 @@ class Problem:
         for key, H in channels.items():
             if not isinstance(H, torch.Tensor):
                 raise SettingError(key, type(H).__name__, "give a tensor; see torch.as_tensor")
-            if H.ndim != 3 or H.numel() == 0:
-                remedy = "give three non-empty dimensions, the first over drops"
+            if H.ndim not in (3, 4) or H.numel() == 0:
+                remedy = "give three non-empty dimensions, the first over drops, or four for a band"
                 raise SettingError(f"{key}.shape", tuple(H.shape), remedy)
             if H.dtype not in (torch.complex64, torch.complex128) or H.dtype != self.H_bs.dtype:
                 remedy = "give all three channels as complex64, or all as complex128"
                 raise SettingError(f"{key}.dtype", H.dtype, remedy)
             if H.device != self.H_bs.device:
                 raise SettingError(f"{key}.device", H.device, f"move it to {self.H_bs.device}")
-        (drops, ports, antennas), users = self.H_bs.shape, self.H_su.shape[-1]
-        for key, shape in (("H_su", (drops, ports, users)), ("H_bu", (drops, antennas, users))):
+        (*lead, ports, antennas), users = self.H_bs.shape, self.H_su.shape[-1]
+        for key, shape in (("H_su", (*lead, ports, users)), ("H_bu", (*lead, antennas, users))):
             if channels[key].shape != shape:
                 remedy = f"expected {shape}: H_bs is [D, K, N], H_su [D, K, M] and H_bu [D, N, M]"
                 raise SettingError(f"{key}.shape", tuple(channels[key].shape), remedy)
@@ -146,7 +148,12 @@ class Problem:
     def layout(self) -> Layout:
         """`surface_shape`, or its default."""
         shape = self.surface_shape
-        return squarest(self.H_bs.shape[1]) if shape is None else Layout(*shape)
+        return squarest(self.H_bs.shape[-2]) if shape is None else Layout(*shape)
+
+    @property
+    def has_band(self) -> bool:
+        """Whether the links have a subband axis."""
+        return self.H_bs.ndim == 4
 
     @property
     def drop_seeds(self) -> tuple[int, ...]:
@@ -167,13 +174,26 @@ def _lays_out(shape: object, ports: int) -> bool:
 
 def select_drops(problem: Problem, rows: slice) -> Problem:
     """Return some of a problem's drops, each with its own seed."""
+    return _indexed(problem, rows, 1, problem.drop_seeds[rows])
 
+
+def central_subband(problem: Problem) -> Problem:
+    """Return the flat problem of the middle subband, or of the upper of two."""
+    if not problem.has_band:
+        return problem
+    return _indexed(problem, (slice(None), problem.H_bs.shape[1] // 2), 4, problem.seeds)
+
+
+def _indexed(
+    problem: Problem, index: Any, least_ndim: int, seeds: tuple[int, ...] | None
+) -> Problem:
     def cut(holder: Problem | Uncertainty) -> dict[str, Any]:
-        return {name: x[rows] for name, x in vars(holder).items() if getattr(x, "ndim", 0)}
+        fields = vars(holder).items()
+        return {name: x[index] for name, x in fields if getattr(x, "ndim", 0) >= least_ndim}
 
     known = problem.uncertainty
     known = None if known is None else replace(known, **cut(known))
-    return replace(problem, **cut(problem), seeds=problem.drop_seeds[rows], uncertainty=known)
+    return replace(problem, **cut(problem), seeds=seeds, uncertainty=known)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,8 +206,8 @@ class Solution:
         setting: For a RedRIS `partner` [D, K], the port that each is joined to or -1. For a
             reflective surface the phases [D, K] in radians, for a BD-RIS the matrix [D, K, K], and
             all -1 for no surface.
-        precoder: [D, N, M], which carries the transmit power.
-        receive_scaling: [D, M].
+        precoder: [D, N, M], which carries the transmit power. Over a band it is [D, F, N, M].
+        receive_scaling: [D, M], or [D, F, M].
     """
 
     setting: Tensor

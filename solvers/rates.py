@@ -11,23 +11,28 @@ from .precision import has_kernels, identity_like, power
 _MOST_KERNEL_USERS = 8
 
 
-def sinr_rates(received: Tensor) -> Tensor:
-    """log2(1 + SINR): each receiver tracks its own gain and phase."""
+def sinrs(received: Tensor) -> Tensor:
+    """SINR_m = |G_mm|^2 / (sum_{n != m} |G_mn|^2 + 1)."""
     heard = power(received)
     interference = (heard * (1 - identity_like(heard))).sum(-1)
-    return torch.log1p(heard.diagonal(dim1=-2, dim2=-1) / (interference + 1)) / math.log(2)
+    return heard.diagonal(dim1=-2, dim2=-1) / (interference + 1)
 
 
-def precoded_rates(H: Tensor, F: Tensor) -> Tensor:
-    """`sinr_rates` of H [B, M, N] times F [B, N, M], without torch's slow, tiny products."""
+def sinr_rates(received: Tensor) -> Tensor:
+    """log2(1 + SINR): each receiver tracks its own gain and phase."""
+    return torch.log1p(sinrs(received)) / math.log(2)
+
+
+def precoded_sinrs(H: Tensor, F: Tensor) -> Tensor:
+    """`sinrs` of H [B, M, N] times F [B, N, M], without torch's slow, tiny products."""
     if not has_kernels(H) or H.shape[1] > _MOST_KERNEL_USERS or H.requires_grad or F.requires_grad:
-        return sinr_rates(H @ F)
-    from .kernels.precoder import sinrs
+        return sinrs(H @ F)
+    from .kernels import precoder
 
     ratios = H.real.new_empty(H.shape[:2])
     H, F = (x.resolve_conj().contiguous() for x in (H, F))
-    sinrs(H.numpy(), F.numpy(), ratios.numpy())
-    return ratios.log1p_().div_(math.log(2))
+    precoder.sinrs(H.numpy(), F.numpy(), ratios.numpy())
+    return ratios
 
 
 def mse(received: Tensor, receive_scaling: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ bs_distance_m: 500.0
 min_bs_distance_m: 100.0 # multi_cell draws each distance from here to bs_distance_m
 direct_distance_m: 500.0
 drop_distance_m: [10.0, 50.0] # from the surface to a user, in snapshot
+delay_spread_ns: 50.0 # mean lag of paths on the BS link and in snapshot; it needs subbands
 surface_height_m: 5.0
 scatterer_cell_m: 15.0 # side of the square that one scatterer serves
 blockage_fraction: 0.0 # share of the time that a user's line of sight is blocked

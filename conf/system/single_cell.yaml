@@ -8,6 +8,7 @@ bs_antennas: 32
 tx_power_dbm: 30.0
 noise_dbm: -100.0
 carrier_hz: 3.0e+9
-bandwidth_hz: 30.0e+6 # scales throughput only
+bandwidth_hz: 30.0e+6
+subbands: 1 # frequencies at which the band is sampled; 1 is a flat band
 numerology: 1 # a slot of 14 symbols lasts 1 ms / 2^numerology
 guard_symbols: 1 # lost at each switch

@@ -116,12 +116,15 @@ class Rate:
         cap_bps_hz: The most that one user can get; 7.4063 is 256-QAM.
         outage_bps_hz: A user whose net rate over a window is below this is in outage.
         window_ms: The time series' interval, and the span of a user's rate in the statistics.
+        samples_per_slot: 1 holds the channel still within a slot. More let it age after the
+            slot's start, and score the data at that many instants.
     """
 
     definition: Literal["sinr", "mmse"] | None = None
     cap_bps_hz: PositiveFloat | None = None
     outage_bps_hz: NonNegativeFloat = 1.0
     window_ms: Annotated[float, Field(gt=0, le=10_000)] = 10.0
+    samples_per_slot: Annotated[int, Field(ge=1, le=14)] = 1
 
 
 @settings

@@ -3,10 +3,12 @@
 import math
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field, PositiveInt
 
 from ...solvers.layout import Layout, squarest
 from ...solvers.settings import SettingError, settings
+from .ndarrays import Floats
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 DEFAULT_PORTS = 256
@@ -30,9 +32,11 @@ class System:
         tx_power_dbm: The power of each base station.
         noise_dbm: The noise power over the whole band. It does not follow `bandwidth_hz`.
         carrier_hz: Sets the wavelength, and so the Doppler shifts.
-        bandwidth_hz: Turns a rate into a throughput.
+        bandwidth_hz: Turns a rate into a throughput, and spaces the subbands.
         numerology: A slot of 14 symbols lasts 1 ms / 2^numerology.
         guard_symbols: Lost at each switch of the surface.
+        subbands: The band is sampled in the middle of this many equal parts, each with its own
+            sounding and precoder. 1 is a flat band.
 
     Example:
         >>> System(ports=200).layout
@@ -52,6 +56,7 @@ class System:
     bandwidth_hz: Annotated[float, Field(gt=0)] = 30e6
     numerology: Annotated[int, Field(ge=0, le=6)] = 1
     guard_symbols: Annotated[int, Field(ge=0, le=100_000)] = 1
+    subbands: Annotated[int, Field(ge=1, le=1024)] = 1
 
     def __post_init__(self) -> None:
         if self.surface_shape is None:
@@ -85,6 +90,17 @@ class System:
     @property
     def wavelength_m(self) -> float:
         return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def subband_offsets_hz(self) -> Floats:
+        """The middle of each subband, from the carrier."""
+        middles = (np.arange(self.subbands, dtype=np.float64) + 0.5) / self.subbands
+        return (middles - 0.5) * self.bandwidth_hz
+
+    @property
+    def subcarriers(self) -> int:
+        """In the whole band, 15 kHz x 2^numerology apart."""
+        return max(1, int(self.bandwidth_hz // (15e3 * 2**self.numerology)))
 
     @property
     def slot_ns(self) -> int:

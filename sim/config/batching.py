@@ -14,17 +14,24 @@ CHANNEL_COPIES = 8
 
 
 def drops_per_batch(
-    scheme: Scheme, ports: int, antennas: int, users: int, memory_budget_mb: float, double: bool
+    scheme: Scheme,
+    ports: int,
+    antennas: int,
+    users: int,
+    memory_budget_mb: float,
+    double: bool,
+    subbands: int = 1,
 ) -> int:
     """Return a batch size that is fast and fits the budget, which covers the whole process."""
     channels = 8 * (ports * antennas + ports * users + antennas * users)
     drop = scheme.bytes_per_drop(ports, antennas, users) + CHANNEL_COPIES * channels
-    drop *= 2 if double else 1
+    drop *= subbands * (2 if double else 1)
     fitting = int((memory_budget_mb - PROCESS_MB) * 1e6 // drop)
     if fitting < 1:
         needed_mb = math.ceil(PROCESS_MB + drop / 1e6)
+        band = f" in {subbands} subbands" if subbands > 1 else ""
         remedy = (
-            f"one drop with {ports} ports, {antennas} antennas and {users} users needs about "
+            f"one drop with {ports} ports, {antennas} antennas and {users} users{band} needs about "
             f"{needed_mb} MB, {PROCESS_MB} MB of it for the process; raise the budget or shrink "
             "the system"
         )

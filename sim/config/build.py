@@ -17,6 +17,7 @@ from ..base.sections import Control, Log, Precoder, Rate
 from ..base.system import System
 from ..files.matrices.keys import Matrices
 from ..phy.csi import Csi
+from ..phy.link import Link
 from ..protocol.policies import Policy
 from ..world.base import Channel
 from ..world.mobility import Mobility
@@ -32,6 +33,7 @@ _GROUPS: dict[str, type] = {
     "policy": Policy,
     "csi": Csi,
     "precoder": Precoder,
+    "link": Link,
     "control": Control,
     "matrices": Matrices,
     "rate": Rate,

@@ -16,7 +16,7 @@ from .batching import PROCESS_MB, drops_per_batch
 from .limits import check_limits
 from .run import Config
 
-_CHECKED_GROUPS = ("scheme", "system", "mobility", "channel", "policy", "control", "csi")
+_CHECKED_GROUPS = ("scheme", "system", "mobility", "channel", "policy", "control", "csi", "rate")
 
 
 @contextmanager
@@ -74,15 +74,15 @@ def _check_sizes(config: Config) -> None:
 def batch_size(config: Config) -> int:
     """Return how many drops are solved in one call."""
     system, double = config.system, config.precision == "double"
-    return drops_per_batch(
-        config.scheme, system.ports, system.antennas, system.users, config.memory_budget_mb, double
-    )
+    sizes = system.ports, system.antennas, system.users
+    return drops_per_batch(config.scheme, *sizes, config.memory_budget_mb, double, system.subbands)
 
 
 def _check_replicas_fit(config: Config) -> None:
     """All replicas live at once, each with a few copies of its links and a step of results."""
     system = config.system
     replica_mb = 0.2 + 16 * system.ports * (3 * system.antennas + 40 * system.users) / 1e6
+    replica_mb += 48 * system.ports * (system.antennas + system.users) * (system.subbands - 1) / 1e6
     needed_mb = math.ceil(PROCESS_MB + config.replicas * replica_mb)
     if needed_mb > config.memory_budget_mb:
         remedy = (
@@ -100,6 +100,8 @@ def _check_protocol(config: Config) -> None:
         raise SettingError("duration_s", config.duration_s, remedy)
     with within("policy"):
         config.policy.check(clock.slot_ns)
+    with within("link"):
+        config.link.check(config.system, config.rate)
     if config.system.multi_cell and config.precoder.period_slots != 1:
         remedy = "cells have no precoder, and their receivers need a pilot in every slot; use 1"
         raise SettingError("precoder.period_slots", config.precoder.period_slots, remedy)

@@ -21,6 +21,7 @@ from ..base.system import System
 from ..files.matrices.keys import Matrices
 from ..phy.csi import Csi
 from ..phy.error_models import KappaCsi
+from ..phy.link import Link, Shannon
 from ..protocol.policies import Periodic, Policy
 from ..world.base import Channel
 from ..world.geometric import Geometric
@@ -59,6 +60,7 @@ class Config:
             is refused.
         input: The channel file that "solve" reads.
         output: The file that "solve" or "inspect" writes. None puts it in the run's folder.
+        link: How SINRs turn into delivered bits.
 
     Example:
         >>> from redris.sim import Config, Periodic, System
@@ -90,6 +92,7 @@ class Config:
     memory_budget_mb: PositiveFloat = 2000.0
     input: str | Path | None = None
     output: str | Path | None = None
+    link: Link = field(default_factory=Shannon)
     # The `name` that a YAML file gave to a class, by the class's import path.
     _names: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
 

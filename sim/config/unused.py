@@ -16,13 +16,14 @@ _OVER_TIME = (
     "mobility",
     "policy",
     "control",
+    "link",
     "duration_s",
     "warmup_s",
     *_FAST_LOOP,
     "rate.window_ms",
     "rate.outage_bps_hz",
     "system.carrier_hz",
-    "system.bandwidth_hz",
+    "rate.samples_per_slot",
     "system.numerology",
     "system.guard_symbols",
     "channel.surface_height_m",
@@ -58,14 +59,18 @@ def _unused_by_sweeps(config: Config, given: dict[str, Any], default: dict[str, 
 
 
 def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
+    flat = config.system.subbands == 1
+    if flat and config.task != "solve":
+        yield "system.subbands=1", ("channel.delay_spread_ns",)
     if config.task == "snapshot":
-        yield "task=snapshot", _OVER_TIME
+        yield "task=snapshot", (*_OVER_TIME, *["system.bandwidth_hz"] * flat)
     elif config.task == "solve":
-        yield "task=solve", ("channel", *(k for k in _OVER_TIME if not k.startswith("channel.")))
+        over_time = (key for key in _OVER_TIME if not key.startswith("channel."))
+        yield "task=solve", ("channel", "system.bandwidth_hz", *over_time)
     elif config.task == "simulate":
         yield "task=simulate", ("channel.drop_distance_m",)
         if isinstance(config.policy, Genie):
-            yield "policy=genie", _FAST_LOOP
+            yield "policy=genie", (*_FAST_LOOP, "rate.samples_per_slot")
     if config.task != "solve":
         yield f"task={config.task}", ("matrices",)
     if config.system.multi_cell:

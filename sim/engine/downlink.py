@@ -1,18 +1,18 @@
-"""Scores slots on the true channel, many at a time. The channel is constant within a slot."""
+"""Scores slots on the true channel, many at a time."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from torch import Tensor
 
-from ...solvers.rates import precoded_rates
 from ...solvers.surfaces.codecs.base import Setting
+from ..base.band import by_subband
 from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Complexes, Flags, Floats, Integers
-from ..phy.transmitter import Transmitter
+from ..phy.link import Delivery, Reception, shannon_rates
+from ..phy.transmitter import Precoding, Transmitter
 from ..protocol.fast_loop import FastLoop
 from ..protocol.ledger import Cause, Ledger
 from ..protocol.observation import RateHistory
@@ -26,12 +26,15 @@ _CHUNK_ENTRIES = 2**18
 
 @dataclass(frozen=True)
 class Slots:
-    """Scored slots: `rates_bps_hz` and `occupants` [T, M], `overhead` symbols [T, 3], the rest [T].
+    """Scored slots: users' rates and `occupants` [T, M], `overhead` symbols [T, 3], the rest [T].
 
     `csi_age_ms` is NaN where no measurement is behind the setting.
     """
 
-    rates_bps_hz: Floats
+    gross_bps_hz: Floats
+    net_bps_hz: Floats
+    blocks: Integers
+    block_errors: Integers
     genie_precoder_rate_bps_hz: Floats
     overhead: Integers
     sounded: Flags
@@ -58,6 +61,7 @@ class Downlink:
         *,
         world: World,
         transmitter: Transmitter,
+        deliver: Callable[[Reception], Delivery],
         noise: np.random.Generator,
         sounding_variance: float,
         measures: bool,
@@ -65,9 +69,13 @@ class Downlink:
     ) -> None:
         system = transmitter.system
         self._world, self._transmitter, self._noise = world, transmitter, NormalStream(noise)
-        self._measures, self._genie_slots = measures, genie_slots
+        self._deliver, self._measures, self._genie_slots = deliver, measures, genie_slots
+        # Shares of a slot: its start, where it is sounded, and any later instants for its data.
+        samples = 1 if genie_slots else transmitter.samples_per_slot
+        self._instants = np.r_[0, (np.arange(samples) + 0.5) / samples][: samples + (samples > 1)]
         self._noise_deviation = transmitter.noise_scale * math.sqrt(sounding_variance)
-        self._chunk_slots = max(1, _CHUNK_ENTRIES // (system.users * system.antennas))
+        entries = system.users * system.antennas * system.subbands * len(self._instants)
+        self._chunk_slots = max(1, _CHUNK_ENTRIES // entries)
         self.channel = TrueChannel(world, transmitter)
         self.ledger = Ledger()
         self.fast_loop = None
@@ -111,12 +119,11 @@ class Downlink:
         transmitter, first = self._transmitter, int(slots[0])
         overhead = self.ledger.settle(first, first + len(slots))
         sampled = slots - slots % (self._genie_slots or 1)
-        times_s = sampled * transmitter.system.slot_ns / 1e9
-        occupants = self.occupants(times_s)
+        occupants = self.occupants(sampled * transmitter.system.slot_ns / 1e9)
         present = occupants >= 0
         switches = [switch for switch in self._switches if switch.slot <= slots[-1]]
         del self._switches[: len(switches)]
-        true = self.channel.at(times_s, {s.slot - first: s.setting for s in switches})
+        true, *later = self._true_channels(sampled, {s.slot - first: s.setting for s in switches})
         if not present.all():
             true[~present] = 0
         H = transmitter.tensor(true)
@@ -130,17 +137,46 @@ class Downlink:
                 used, settled, sounded = self.fast_loop.run(slots, sounded, heard, occupants)
             if self._measures:
                 used = used or transmitter.design(H, present)
-                measured = precoded_rates(transmitter.tensor(heard), used.F)
-                self._measure(slots, measured, sounded & settled, present)
+                measured = transmitter.measured_rates(transmitter.tensor(heard), used) * present
+                self._measure(slots, measured, sounded & settled)
             if self.listener is not None:
-                received = heard[sounded].astype(complex) / transmitter.noise_scale
+                unscaled: Any = heard[sounded].astype(complex) / transmitter.noise_scale
+                received = by_subband(unscaled, transmitter.system.subbands)
                 self.listener(slots[sounded], received, occupants[sounded])
         overhead[:, Cause.PILOT] += sounded
-        rates = exact_rates = transmitter.exact_rates(H, present) * present
-        if self.fast_loop is not None and used is not None:
-            rates = transmitter.rates(H, used) * present
-        ages_ms = self._ages_ms(sampled, switches)
-        return Slots(rates, exact_rates.sum(axis=1), overhead, sounded, *ages_ms, occupants)
+        sinrs = exact = transmitter.exact_sinrs(H, present) * present[:, None]
+        if self.fast_loop is not None or later:
+            used = used or transmitter.design(H, present)
+            sinrs = self._sinrs(later or [true], used) * present[:, None]
+        data_symbols = SYMBOLS_PER_SLOT - overhead.sum(axis=1)
+        delivery = self._deliver(
+            Reception(slots=slots, sinrs=sinrs, data_symbols=data_symbols, occupants=occupants)
+        )
+        none = np.zeros(len(slots), np.int64)
+        setting_age_ms, csi_age_ms = self._ages_ms(sampled, switches)
+        return Slots(
+            gross_bps_hz=delivery.gross_bps_hz,
+            net_bps_hz=delivery.net_bps_hz,
+            blocks=none + 1 if delivery.blocks is None else delivery.blocks,
+            block_errors=none if delivery.block_errors is None else delivery.block_errors,
+            genie_precoder_rate_bps_hz=shannon_rates(exact, transmitter.cap_bps_hz).sum(axis=1),
+            overhead=overhead,
+            sounded=sounded,
+            setting_age_ms=setting_age_ms,
+            csi_age_ms=csi_age_ms,
+            occupants=occupants,
+        )
+
+    def _true_channels(self, slots: Integers, switches: dict[int, Setting]) -> list[Complexes]:
+        """Return H [T, M, F N] at each instant of the slots, with `switches` by their row."""
+        count, slot_ns = len(self._instants), self._transmitter.system.slot_ns
+        times_s = (slots[:, None] + self._instants).ravel() * slot_ns / 1e9
+        H = self.channel.at(times_s, {row * count: each for row, each in switches.items()})
+        return [np.ascontiguousarray(H[instant::count]) for instant in range(count)]
+
+    def _sinrs(self, channels: list[Complexes], used: Precoding) -> Floats:
+        transmitter = self._transmitter
+        return np.hstack([transmitter.sinrs(transmitter.tensor(H), used) for H in channels])
 
     def _ages_ms(self, slots: Integers, switches: list[_Switch]) -> tuple[Floats, Floats]:
         """Return the ages of the setting and of its measurement, in the middle of each slot."""
@@ -164,8 +200,7 @@ class Downlink:
         heard += H
         return heard
 
-    def _measure(self, slots: Integers, heard: Tensor, measured: Flags, present: Flags) -> None:
-        by_user = self._transmitter.capped(heard).cpu().numpy() * present
+    def _measure(self, slots: Integers, rates_bps_hz: Floats, measured: Flags) -> None:
         ends_ns = ((slots + 1) * self._transmitter.system.slot_ns).astype(float)
-        rates = by_user.sum(1, dtype=float)
-        self.history = self.history.extended(ends_ns, rates, measured.astype(float))
+        totals = rates_bps_hz.sum(axis=1)
+        self.history = self.history.extended(ends_ns, totals, measured.astype(float))

@@ -44,6 +44,7 @@ class Engine:
             precoder=config.precoder,
             cap_bps_hz=config.rate.cap_bps_hz,
             by_mse=config.rate.definition == "mmse",
+            samples_per_slot=config.rate.samples_per_slot,
             double=config.precision == "double",
             device=config.device,
         )

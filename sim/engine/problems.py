@@ -12,7 +12,7 @@ from ...solvers.settings import SettingError
 from ..base.streams import Streams
 from ..config.run import Config
 from ..phy.csi import LinkEstimate, exact_estimate
-from ..phy.error_models import ErrorModel
+from ..phy.error_models import ErrorModel, modelled_estimate
 from ..phy.transmitter import as_tensor
 from ..world.links import Links
 
@@ -34,9 +34,9 @@ def batch_problem(
         raise SettingError("csi", type(config.csi).__name__, remedy)
     uncertainty = Uncertainty(
         gain=errors[0].gain,
-        variance_bs=stack(config, (error.bs[None] for error in errors)),
-        variance_su=stack(config, (error.su[None] for error in errors)),
-        variance_bu=stack(config, (error.bu[None] for error in errors)),
+        variance_bs=stack(config, (error.bs[..., None, :] for error in errors)),
+        variance_su=stack(config, (error.su[..., None, :] for error in errors)),
+        variance_bu=stack(config, (error.bu[..., None, :] for error in errors)),
     )
     return Problem(
         H_bs=stack(config, (estimate.H_bs for estimate in estimates)),
@@ -60,7 +60,9 @@ def static_problems(config: Config, drops: Mapping[int, Links]) -> tuple[Problem
     for drop, links in drops.items():
         streams = Streams(config.seed, drop)
         rng, amplitude = streams.generator("acquisition"), config.scheme.amplitude
-        estimates.append(config.csi.estimate(links, config.system, rng, amplitude=amplitude))
+        estimates.append(
+            modelled_estimate(config.csi, links, config.system, rng, amplitude=amplitude)
+        )
         seeds.append(int(streams.generator("solver").integers(2**31)))
     truths = [exact_estimate(links) for links in drops.values()]
     return batch_problem(config, estimates, seeds), batch_problem(config, truths)

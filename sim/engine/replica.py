@@ -67,6 +67,7 @@ class Replica:
         self.downlink = Downlink(
             world=self.world,
             transmitter=transmitter,
+            deliver=config.link.start(system, config.rate, self._streams),
             noise=self._streams.generator("sounding noise"),
             sounding_variance=config.csi.sounding_variance(system),
             measures=policy.measures,
@@ -158,7 +159,7 @@ class Replica:
         known = Knowledge(
             system=system,
             scheme=scheme,
-            H_bs=self.world.H_bs.copy(),
+            H_bs=self.world.band_H_bs.copy(),
             noise_variance=csi.sounding_variance(system),
             occupants=self.sensing.occupants(0),
             setting=self.downlink.setting,

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...solvers.schemes.base import Scheme
 from ...solvers.surfaces.codecs.base import Setting
+from ..base.band import band_shape, by_subband
 from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Integers
 from ..base.streams import Streams, complex_normal
 from ..phy.csi import Csi, LinkEstimate, exact_estimate
-from ..phy.error_models import ErrorModel
+from ..phy.error_models import ErrorModel, modelled_estimate
 from ..phy.estimator import Pilots
 from ..protocol.acquisition import Acquisition
 from ..world.base import World, links_at
@@ -37,12 +38,15 @@ class Sensing:
         system = self._world.system
         if not self._scheme.needs_csi:
             K, N, M = system.ports, system.antennas, system.users
-            H_bs, H_su, H_bu = (np.zeros(shape, complex) for shape in ((K, N), (K, M), (N, M)))
+            band, shapes = band_shape(system.subbands), ((K, N), (K, M), (N, M))
+            H_bs, H_su, H_bu = (np.zeros((*band, *shape), complex) for shape in shapes)
             return exact_estimate(Links(H_bs=H_bs, H_su=H_su, H_bu=H_bu))
         assert isinstance(self._csi, ErrorModel)
         links, rng = self._links_at(time_ns / 1e9), self._streams.generator("acquisition", time_ns)
         amplitude = self._scheme.amplitude
-        return self._csi.estimate(links, system, rng, amplitude=amplitude, calibrated=True)
+        return modelled_estimate(
+            self._csi, links, system, rng, amplitude=amplitude, calibrated=True
+        )
 
     def pilots(self, began_ns: int, patterns: Setting) -> Pilots:
         """Each symbol meets the true channel of its own middle."""
@@ -51,9 +55,10 @@ class Sensing:
         times_s = (began_ns + (np.arange(len(patterns), dtype=np.float64) + 0.5) * symbol_ns) / 1e9
         H = self._downlink.channel.in_training(times_s, patterns)
         noise = complex_normal(self._streams.generator("training noise", began_ns), *H.shape)
+        received = H + np.sqrt(self._csi.sounding_variance(system)) * noise
         nobody = np.zeros((0, system.users), np.int64)
         return Pilots(
-            received=H + np.sqrt(self._csi.sounding_variance(system)) * noise,
+            received=by_subband(received, system.subbands),
             times_s=times_s,
             settings=patterns,
             occupants=self._downlink.occupants(times_s) if len(times_s) else nobody,

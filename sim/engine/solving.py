@@ -42,10 +42,9 @@ def _answer(config: Config, batch: list[Pending]) -> None:
     starts = [request.start for request in requests if request.start is not None]
     solution = config.scheme.solve(problem, stack(config, starts) if starts else None)
     settings = solution.setting.cpu().numpy()
-    precoding = Precoding(
-        solution.precoder / math.sqrt(problem.tx_power_w),
-        solution.receive_scaling * math.sqrt(problem.noise_w),
-    )
+    F = solution.precoder / math.sqrt(problem.tx_power_w)
+    alpha = solution.receive_scaling * math.sqrt(problem.noise_w)
+    precoding = Precoding(F, alpha) if problem.has_band else Precoding(F[:, None], alpha[:, None])
     for row, pending in enumerate(batch):
         pending.done.succeed(Answer(settings[row], precoding[row : row + 1]))
 

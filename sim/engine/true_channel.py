@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...solvers.surfaces.codecs.base import Setting
 from ..base.ndarrays import Complexes, Floats
 from ..phy.estimator import scattered
 from ..phy.transmitter import Transmitter
-from ..world.base import World
+from ..world.base import World, user_rows
 from ..world.paths import during
 from ..world.responses import bs_factors, link_rows
 
@@ -19,24 +20,29 @@ _BLOCK_ENTRIES = 2**18
 class TrueChannel:
     """H = (H_su^H S A) B + H_bu^H, where H_bs = A B has few paths and so a thin A.
 
-    S A is computed once a switch, and H_su is never formed.
+    All subbands share A. S A is computed once a switch, and H_su is never formed.
     """
 
     def __init__(self, world: World, transmitter: Transmitter) -> None:
         self._world, self._transmitter = world, transmitter
         system = transmitter.system
-        self._arriving, self._mixing = bs_factors(world.bs_paths, system)
-        if not 0 < len(self._mixing) < system.antennas:
-            self._arriving, self._mixing = world.H_bs, np.eye(system.antennas, dtype=complex)
-        self._scaled = (self._arriving * transmitter.noise_scale).astype(transmitter.numpy_dtype)
+        self._offsets_hz = system.subband_offsets_hz
+        A, B = bs_factors(world.bs_paths, system, self._offsets_hz)
+        if system.subbands == 1 and not 0 < A.shape[1] < system.antennas:
+            A, B = world.H_bs, np.eye(system.antennas, dtype=complex)[None]
+        elif system.subbands > 1 and not 0 < A.shape[1] < system.ports:
+            A, B = np.eye(system.ports, dtype=complex), world.band_H_bs
+        self._arriving, self._mixing = A, B
+        self._scaled = (A * transmitter.noise_scale).astype(transmitter.numpy_dtype)
         self._leaving: Complexes | None = None
 
     def at(self, times_s: Floats, switches: dict[int, Setting]) -> Complexes:
-        """Return the noise-scaled H [T, M, N], with `switches` by the instant that they precede."""
+        """Return the noise-scaled H [T, M, F N], with `switches` by the instant they precede."""
         transmitter, count = self._transmitter, len(times_s)
         system, dtype = transmitter.system, transmitter.numpy_dtype
         paths = self._world.user_paths(times_s)
-        H = link_rows(paths.direct, "bs", system, times_s, dtype=dtype)
+        rows_of = partial(link_rows, system=system, offsets_hz=self._offsets_hz, dtype=dtype)
+        H = rows_of(paths.direct, "bs", times_s=times_s)
         parts = H.view(H.real.dtype)  # A real product is the quicker.
         parts *= transmitter.noise_scale
         if not transmitter.scheme.surface_type.scatters:
@@ -45,26 +51,34 @@ class TrueChannel:
         fields = itertools.chain.from_iterable(
             part for _, part in self._scattered(settings, self._scaled)
         )
-        rows = np.empty((count, system.users, len(self._mixing)), dtype)
+        rows = np.empty((count, system.users, system.subbands * self._scaled.shape[1]), dtype)
         for start, stop in itertools.pairwise(sorted({0, count, *switches})):
             if start in switches:
                 self._leaving = next(fields)
             span = slice(start, stop)
             groups = during(paths.surface, count, span)
-            rows[span] = link_rows(
-                groups, "surface", system, times_s[span], through=self._leaving, dtype=dtype
-            )
-        H += (rows.reshape(-1, len(self._mixing)) @ self._mixing.astype(dtype)).reshape(H.shape)
+            rows[span] = rows_of(groups, "surface", times_s=times_s[span], through=self._leaving)
+        H += self._mixed(rows)
         return H
 
     def in_training(self, times_s: Floats, patterns: Setting) -> Complexes:
-        """Return H [S, M, N] in its own units, with one of `patterns` at each instant."""
-        system = self._transmitter.system
-        H = np.empty((len(times_s), system.users, system.antennas), complex)
+        """Return H [S, M, F N] in its own units, with one of `patterns` at each instant."""
+        world, system = self._world, self._transmitter.system
+        H = np.empty((len(times_s), system.users, system.subbands * system.antennas), complex)
         for span, leaving in self._scattered(patterns, self._arriving):
-            surface, direct = self._world.user_links(times_s[span])
-            H[span] = surface @ leaving @ self._mixing + direct
+            paths = world.user_paths(times_s[span])
+            surface, direct = user_rows(world, paths, times_s[span], self._offsets_hz)
+            rows = surface.reshape(len(leaving), -1, system.ports) @ leaving
+            H[span] = self._mixed(rows.reshape(len(leaving), system.users, -1)) + direct
         return H
+
+    def _mixed(self, rows: Complexes) -> Complexes:
+        """Multiply each subband of `rows` [T, M, F Q] by its B."""
+        (subbands, rank, antennas), count = self._mixing.shape, len(rows) * rows.shape[1]
+        H = np.empty((count, subbands, antennas), rows.dtype)
+        apart = rows.reshape(count, subbands, rank).swapaxes(0, 1)
+        np.matmul(apart, self._mixing.astype(rows.dtype, copy=False), out=H.swapaxes(0, 1))
+        return H.reshape(*rows.shape[:2], -1)
 
     def _scattered(
         self, settings: Setting, arriving: Complexes

@@ -28,7 +28,8 @@ class AgeingCurve:
     ) -> None:
         self._transmitter = replace(transmitter, precoder=Precoder())
         self._noise_variance, self._predictor = noise_variance, predictor
-        self._heard = Soundings.none(transmitter.system.users, transmitter.system.antennas)
+        system = transmitter.system
+        self._heard = Soundings.none(system.users, system.subbands * system.antennas)
         self._dither = np.random.default_rng(0)
         self._own = np.zeros(0)
         # A row a sounding: age 0, then the looks back. An age of -1 marks a missing score.

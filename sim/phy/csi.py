@@ -1,8 +1,9 @@
 """What the base station knows of the links, and the pilots by which it learns."""
 
 from abc import ABC
-from dataclasses import dataclass
-from typing import Annotated, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -16,6 +17,8 @@ from ..world.links import Links
 @dataclass(frozen=True)
 class ErrorLevel:
     """An estimate is `gain` times the link plus white noise. Variances are those of one entry.
+
+    With several subbands, each array has a first axis over them.
 
     Attributes:
         gain: 1 for an unbiased estimate.
@@ -54,7 +57,21 @@ def exact_estimate(links: Links) -> LinkEstimate:
 
 
 def no_errors(links: Links) -> ErrorLevel:
-    return ErrorLevel(1.0, *(np.zeros(H.shape[1]) for H in (links.H_bs, links.H_su, links.H_bu)))
+    matrices = links.H_bs, links.H_su, links.H_bu
+    return ErrorLevel(1.0, *(np.zeros(H[..., 0, :].shape) for H in matrices))
+
+
+def over_band(estimates: Sequence[LinkEstimate]) -> LinkEstimate:
+    """Join the estimates of all subbands, which share a gain and an instant."""
+    first, errors = estimates[0], [estimate.errors for estimate in estimates]
+    if len(estimates) == 1:
+        return first
+
+    def stacked(parts: Sequence[object], *names: str) -> dict[str, Any]:
+        return {name: np.stack([getattr(part, name) for part in parts]) for name in names}
+
+    level = replace(first.errors, **stacked(errors, "bs", "su", "bu"))
+    return replace(first, **stacked(estimates, "H_bs", "H_su", "H_bu"), errors=level)
 
 
 @settings
@@ -66,16 +83,15 @@ class Csi(ABC):  # noqa: B024
 
     Attributes:
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
     """
 
     pilot_power_dbm: Annotated[float, Field(ge=-100, le=100)] = 23.0
     pilot_length: PositiveInt | None = 12
 
     def pilot_elements(self, system: System) -> int:
-        """Return `pilot_length`, or the subcarriers in the band if that is None."""
-        spacing_hz = 15e3 * 2**system.numerology
-        return self.pilot_length or max(1, int(system.bandwidth_hz // spacing_hz))
+        """Return `pilot_length`, or the subcarriers in a subband if that is None."""
+        return self.pilot_length or max(1, system.subcarriers // system.subbands)
 
     def cautions(self, system: System, fastest_mps: float) -> list[str]:
         """Return notes on settings that would mislead where users reach this speed."""

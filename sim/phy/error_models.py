@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,8 +13,8 @@ from ...solvers.settings import SettingError, settings
 from ..base.ndarrays import Complexes, Floats
 from ..base.streams import complex_normal
 from ..base.system import System
-from ..world.links import Links
-from .csi import Csi, ErrorLevel, LinkEstimate, no_errors
+from ..world.links import Links, subbands_of
+from .csi import Csi, ErrorLevel, LinkEstimate, no_errors, over_band
 
 KAPPA_OVER_TIME = 0.99
 
@@ -30,7 +31,7 @@ class ErrorModel(Csi):
 
     Attributes:
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
 
@@ -66,7 +67,7 @@ class ErrorModel(Csi):
         amplitude: float = 1.0,
         calibrated: bool = False,
     ) -> LinkEstimate:
-        """Draw an estimate. With `calibrated`, or an error variance of 0, H_bs is exact."""
+        """Draw an estimate of one subband. With `calibrated`, or no variance, H_bs is exact."""
         errors = self.errors(links, system, amplitude)
 
         def blur(H: Complexes, variance: Floats) -> Complexes:
@@ -81,6 +82,20 @@ class ErrorModel(Csi):
         return LinkEstimate(H_bs=H_bs, H_su=H_su, H_bu=H_bu, errors=errors)
 
 
+def modelled_estimate(
+    model: ErrorModel,
+    links: Links,
+    system: System,
+    rng: np.random.Generator,
+    *,
+    amplitude: float,
+    calibrated: bool = False,
+) -> LinkEstimate:
+    """Draw an estimate of each subband, with errors of its own."""
+    draw = partial(model.estimate, system=system, rng=rng, amplitude=amplitude)
+    return over_band([draw(flat, calibrated=calibrated) for flat in subbands_of(links)])
+
+
 @settings
 class KappaCsi(ErrorModel):
     """Estimate = kappa H + sqrt(1 - kappa^2) s E, with E i.i.d. CN(0, 1).
@@ -89,7 +104,7 @@ class KappaCsi(ErrorModel):
         kappa: The estimate's correlation with the link. None is 0.99 over time, and otherwise 1.
         error_scale: Whether s^2 is the link's mean entry power, or its path loss.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
     """
@@ -129,7 +144,7 @@ class PilotCsi(ErrorModel):
     Attributes:
         repetitions: How often the acquisition's pilots are sent.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
     """
@@ -153,7 +168,7 @@ class PerfectCsi(ErrorModel):
 
     Attributes:
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
         acquisition: "full" costs K + 1 symbols, and "sparse" 2 L log2(K) if that is fewer.
         path_budget: L, the paths a user that "sparse" assumes.
     """

@@ -98,7 +98,7 @@ class Estimator(Csi):
     Attributes:
         symbols: The length of a training. None suits the surface and its link to the base station.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
 
     Example:
         >>> import numpy as np

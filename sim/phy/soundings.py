@@ -9,7 +9,7 @@ from ..base.ndarrays import Complexes, Integers
 
 @dataclass(frozen=True)
 class Soundings:
-    """Noisy, noise-scaled channels `H` [S, M, N] of the rising `slots` [S].
+    """Noisy, noise-scaled channels `H` [S, M, F N] of the rising `slots` [S].
 
     `occupants` [S, M] says who held the seats, and `switched` [S] is the last switching instant
     that the base station had named. A user's channel is continuous while both stay the same.

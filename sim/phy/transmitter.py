@@ -1,4 +1,7 @@
-"""The base station's arithmetic on noise-scaled channels, where power and noise are both 1."""
+"""The base station's arithmetic on noise-scaled channels, where power and noise are both 1.
+
+Channels hold their F subbands side by side, as H [T, M, F N]. Each has an equal share of the power.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,13 +14,16 @@ from torch import Tensor
 
 from ...solvers.precision import has_kernels
 from ...solvers.precoders import transceiver
-from ...solvers.rates import mmse_rates, precoded_rates, sinr_rates
+from ...solvers.rates import mse, precoded_sinrs
 from ...solvers.schemes.base import Scheme
 from ...solvers.surfaces.codecs.base import Setting
-from ..base.ndarrays import Complexes, Flags, Floats
+from ..base.band import by_subband, side_by_side
+from ..base.ndarrays import Flags, Floats
 from ..base.sections import Precoder
 from ..base.system import System
 from .csi import LinkEstimate
+from .estimator import scattered
+from .link import shannon_rates
 
 
 def as_tensor(array: NDArray[Any], double: bool, device: str) -> Tensor:
@@ -29,7 +35,7 @@ def as_tensor(array: NDArray[Any], double: bool, device: str) -> Tensor:
 
 @dataclass(frozen=True)
 class Precoding:
-    """Precoders `F` [T, N, M] and receive scalings `alpha` [T, M]."""
+    """Precoders `F` [T, F, N, M] and receive scalings `alpha` [T, F, M]."""
 
     F: Tensor
     alpha: Tensor
@@ -47,6 +53,7 @@ class Transmitter:
     precoder: Precoder
     cap_bps_hz: float | None
     by_mse: bool = False
+    samples_per_slot: int = 1
     double: bool
     device: str
 
@@ -62,58 +69,73 @@ class Transmitter:
         """Move an array to the run's device, and to its precision unless it holds integers."""
         return as_tensor(array, self.double, self.device)
 
-    def leaving(self, arriving: Complexes, setting: Setting) -> Tensor:
-        """Return the noise-scaled field S `arriving` [K, columns] that leaves the surface."""
-        field = self.tensor(arriving * (self.scheme.amplitude * self.noise_scale))
-        return self.scheme.surface_type.scatter(self.tensor(setting), field, self.system.layout)
-
     def design(self, H: Tensor, present: Flags) -> Precoding:
-        """Design for channels H [T, M, N] and the seats that are `present` [T, M]."""
+        """Design for channels H [T, M, F N] and the seats that are `present` [T, M]."""
+        shape = len(H), self.system.subbands
+        F, alpha = self._transceiver(self._apart(H), present.repeat(shape[1], axis=0))
+        return Precoding(torch.unflatten(F, 0, shape), torch.unflatten(alpha, 0, shape))
+
+    def predict(
+        self, estimate: LinkEstimate, setting: Setting, present: Flags
+    ) -> tuple[Precoding, float]:
+        """Return the precoder and sum rate of `setting`, taking `estimate` for the truth."""
+        scheme, system = self.scheme, self.system
+        arriving = side_by_side(estimate.H_bs, system.subbands) * scheme.amplitude
+        leaving = by_subband(scattered(scheme, system, setting[None], arriving)[0], system.subbands)
+        rows = estimate.H_su.conj().mT @ leaving + estimate.H_bu.conj().mT
+        H = self.tensor(side_by_side(rows, system.subbands)[None] * self.noise_scale)
+        precoding = self.design(H, present[None])
+        return precoding, float(self.measured_rates(H, precoding).sum())
+
+    def sinrs(self, H: Tensor, precoding: Precoding) -> Floats:
+        """Return each user's SINR [T, F, M]. Under `by_mse` it is 1 / MSE - 1, but at least 0."""
+        if not self.by_mse:
+            return self._true_sinrs(H, precoding)
+        received = torch.unflatten(self._apart(H), 0, precoding.F.shape[:2]) @ precoding.F
+        ratios: Floats = (1 / mse(received, precoding.alpha) - 1).clamp(min=0).cpu().numpy()
+        return ratios
+
+    def exact_sinrs(self, H: Tensor, present: Flags) -> Floats:
+        """Return `sinrs` under precoders that are designed for these very channels."""
+        plain = self.precoder.kind == "mmse" and not (self.by_mse or self.system.multi_cell)
+        if not (plain and has_kernels(H) and present.all()):
+            return self.sinrs(H, self.design(H, present))
+        from ...solvers.kernels.precoder import mmse_sinrs
+
+        ratios = np.empty((len(H) * self.system.subbands, H.shape[1]))
+        mmse_sinrs(self._apart(H).contiguous().numpy(), ratios)
+        return ratios.reshape(len(H), self.system.subbands, -1)
+
+    def rates(self, H: Tensor, precoding: Precoding) -> Floats:
+        """Return each user's rate [T, M] at Shannon's limit, by the run's definition."""
+        return shannon_rates(self.sinrs(H, precoding), self.cap_bps_hz)
+
+    def measured_rates(self, H: Tensor, precoding: Precoding) -> Floats:
+        """Return `rates` by log2(1 + SINR), which is how the base station judges a setting."""
+        return shannon_rates(self._true_sinrs(H, precoding), self.cap_bps_hz)
+
+    def _true_sinrs(self, H: Tensor, precoding: Precoding) -> Floats:
+        ratios: Floats = precoded_sinrs(self._apart(H), precoding.F.flatten(0, 1)).cpu().numpy()
+        return ratios.reshape(precoding.alpha.shape)
+
+    def _apart(self, H: Tensor) -> Tensor:
+        """Return the channel of each subband of each slot, [T F, M, N]."""
+        if self.system.subbands == 1:
+            return H
+        return torch.unflatten(H, -1, (self.system.subbands, -1)).transpose(1, 2).flatten(0, 1)
+
+    def _transceiver(self, H: Tensor, present: Flags) -> tuple[Tensor, Tensor]:
         precoder, multi_cell = self.precoder, self.system.multi_cell
         if present.all():
-            return Precoding(*transceiver(H, precoder.kind, multi_cell, precoder.weights))
+            return transceiver(H, precoder.kind, multi_cell, precoder.weights)
         mask = self.tensor(present)
         if multi_cell:
             F, alpha = transceiver(H * mask[:, None, :], multi_cell=True)
-            return Precoding(F * mask[:, None, :], alpha)
+            return F * mask[:, None, :], alpha
         boost = np.ones((len(present), 1))
         if precoder.kind == "mmse":
             # The MMSE regulariser is the number of rows. Scaling H makes it the users present.
             boost = np.sqrt(present.shape[1] / np.maximum(present.sum(1, keepdims=True), 1))
         factor = self.tensor(boost * present)
         F, alpha = transceiver(H * factor[..., None], precoder.kind, False, precoder.weights)
-        return Precoding(F, alpha * factor)
-
-    def predict(
-        self, estimate: LinkEstimate, setting: Setting, present: Flags
-    ) -> tuple[Precoding, float]:
-        """Return the precoder and sum rate of `setting`, taking `estimate` for the truth."""
-        H = self.tensor(estimate.H_su).mH @ self.leaving(estimate.H_bs, setting)
-        H = (H + self.tensor(estimate.H_bu).mH * self.noise_scale)[None]
-        precoding = self.design(H, present[None])
-        return precoding, float(self.capped(sinr_rates(H @ precoding.F)).sum())
-
-    def rates(self, H: Tensor, precoding: Precoding) -> Floats:
-        """Return each user's rate [T, M] on the channels H [T, M, N], by the run's definition."""
-        if self.by_mse:
-            rates = mmse_rates(H @ precoding.F, precoding.alpha)
-        else:
-            rates = precoded_rates(H, precoding.F)
-        capped: Floats = self.capped(rates).cpu().numpy().astype(float)
-        return capped
-
-    def exact_rates(self, H: Tensor, present: Flags) -> Floats:
-        """Return `rates` under precoders that are designed for these very channels."""
-        plain = self.precoder.kind == "mmse" and not (self.by_mse or self.system.multi_cell)
-        if not (plain and has_kernels(H) and present.all()):
-            return self.rates(H, self.design(H, present))
-        from ...solvers.kernels.precoder import mmse_sinrs
-
-        sinrs = np.empty(H.shape[:2])
-        mmse_sinrs(H.contiguous().numpy(), sinrs)
-        capped: Floats = np.minimum(np.log1p(sinrs) / math.log(2), self.cap_bps_hz or np.inf)
-        return capped
-
-    def capped(self, rates_bps_hz: Tensor) -> Tensor:
-        """A user's rate is never negative, as -log2(MSE) can be, and never above the cap."""
-        return rates_bps_hz.clamp(min=0, max=self.cap_bps_hz)
+        return F, alpha * factor

@@ -93,7 +93,7 @@ def of_present(estimate: LinkEstimate, occupants: Integers, multi_cell: bool) ->
     present, errors = occupants >= 0, estimate.errors
     if present.all():
         return estimate
-    sending = present if multi_cell else np.ones(len(estimate.H_bu), bool)
+    sending = present if multi_cell else np.ones(estimate.H_bs.shape[-1], bool)
     return replace(
         estimate,
         H_bs=estimate.H_bs * sending,

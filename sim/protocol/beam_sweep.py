@@ -8,11 +8,10 @@ of the beams to sweep around.
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
 from ...solvers.beams import BeamBook
-from ...solvers.rates import sinr_rates
 from ...solvers.surfaces.codecs.base import Setting, bits_for, pack, unpack
+from ..base.band import side_by_side
 from ..base.clock import SYMBOLS_PER_SLOT, Process
 from ..base.ndarrays import Floats, Integers
 from ..phy.transmitter import Precoding, Transmitter
@@ -64,14 +63,14 @@ class Sweeper(Trainer):
         # Someone who came or went during the sweep would favour the beams that they met.
         stayed = np.where((occupants == occupants[0]).all(0), occupants[0], -1)
         transmitter = self.transmitter
-        H = transmitter.tensor(received * transmitter.noise_scale)
+        heard = side_by_side(received, transmitter.system.subbands)
+        H = transmitter.tensor(heard * transmitter.noise_scale)
         precoding = transmitter.design(H, np.tile(stayed >= 0, (len(beams), 1)))
-        rates = transmitter.capped(sinr_rates(H @ precoding.F)).sum(-1, dtype=torch.float32)
         return Ranking(
             beams=beams,
             times_s=times_s,
             precoding=precoding,
-            rates_bps_hz=rates.numpy(force=True),
+            rates_bps_hz=transmitter.measured_rates(H, precoding).sum(axis=1),
             occupants=stayed,
         )
 

@@ -34,10 +34,10 @@ class FastLoop:
 
     def __init__(self, transmitter: Transmitter, noise_variance: float) -> None:
         """`noise_variance` is that of an entry of a noise-scaled sounding."""
-        users, antennas = transmitter.system.users, transmitter.system.antennas
-        precoder = transmitter.precoder
+        system, precoder = transmitter.system, transmitter.precoder
+        users, columns = system.users, system.subbands * system.antennas
         self._transmitter, self._delay_slots = transmitter, precoder.delay_slots
-        self._predictor = Predictor(users, antennas, noise_variance) if precoder.predict else None
+        self._predictor = Predictor(users, columns, noise_variance) if precoder.predict else None
         self._listeners = [] if self._predictor is None else [self._predictor.hear]
         self._schedule: Schedule
         if precoder.period_slots == "adaptive":
@@ -46,10 +46,12 @@ class FastLoop:
             self._schedule = AdaptivePeriod(curve, precoder.delay_slots, self._predictor)
         else:
             self._schedule = FixedPeriod(precoder.period_slots)
-        silence = transmitter.tensor(np.zeros((1, antennas, users), complex))
-        self._given = [_Given(-1, Precoding(silence, silence[:, 0]), np.full(users, -1))]
+        silence = transmitter.tensor(
+            np.zeros((1, system.subbands, system.antennas, users), complex)
+        )
+        self._given = [_Given(-1, Precoding(silence, silence[:, :, 0]), np.full(users, -1))]
         self._switches = [-1]
-        self._kept = Soundings.none(users, antennas)
+        self._kept = Soundings.none(users, columns)
 
     def switch(self, slot: int, precoding: Precoding | None, occupants: Integers) -> None:
         """From `slot`, drop pending soundings and use the solver's precoder, if there is one."""
@@ -60,7 +62,7 @@ class FastLoop:
     def run(self, slots: Integers, free: Flags, heard: Complexes, occupants: Integers) -> Served:
         """Serve the next `slots`, of which those that are `free` have a symbol for a sounding.
 
-        `heard` [T, M, N] is what a sounding would give. It is read only where one is paid for.
+        `heard` [T, M, F N] is what a sounding would give. It is read only where one is paid for.
         """
         offered = Soundings(slots, self._last_switch(slots), occupants, heard)
         sounded = self._sound(offered, free)
@@ -121,7 +123,10 @@ class FastLoop:
         used = self._recall(offered, distinct if shared else sources)
         H = used.H
         if self._predictor is not None:
-            H = self._predictor.forecast(sources, np.maximum(offered.slots, sources))
+            targets = np.maximum(offered.slots, sources)
+            H = self._predictor.forecast(sources, targets)
+            if transmitter.samples_per_slot > 1:  # The data meet the middle of the slot on average.
+                H = (H + self._predictor.forecast(sources, targets + 1)) / 2
         designed = transmitter.design(transmitter.tensor(H), used.occupants >= 0)
         if shared:
             return designed[transmitter.tensor(places)], used.occupants[places]
@@ -133,8 +138,8 @@ class FastLoop:
             return
         changed = np.flatnonzero(~stayed.all(axis=1))
         rows = self._transmitter.tensor(changed)
-        F = precoding.F[rows] * self._transmitter.tensor(stayed[changed])[:, None, :]
+        F = precoding.F[rows] * self._transmitter.tensor(stayed[changed])[:, None, None, :]
         norm = torch.linalg.matrix_norm(F)
         norm = torch.where(norm > 0, norm, 1)
-        precoding.F[rows] = F / norm[:, None, None]
-        precoding.alpha[rows] *= norm[:, None]
+        precoding.F[rows] = F / norm[..., None, None]
+        precoding.alpha[rows] *= norm[..., None]

@@ -34,12 +34,12 @@ class Meter:
     def add(self, start_slot: int, slots: Slots, samples: list[Sample]) -> Columns:
         """Take whole windows from `start_slot` on, and return a row of the time series for each."""
         windows = np.arange(len(slots.overhead)) // self._window_slots
-        data_share = 1 - slots.overhead.sum(axis=1) / SYMBOLS_PER_SLOT
-        net_bps_hz = slots.rates_bps_hz * data_share[:, None]
         by_slot = {
             "slots": np.ones(len(windows)),
-            "gross": slots.rates_bps_hz.sum(axis=1),
-            "net": net_bps_hz.sum(axis=1),
+            "gross": slots.gross_bps_hz.sum(axis=1),
+            "net": slots.net_bps_hz.sum(axis=1),
+            "blocks": slots.blocks,
+            "block_errors": slots.block_errors,
             "genie_precoder": slots.genie_precoder_rate_bps_hz,
             "sounding": slots.sounded,
             "age_ms": slots.setting_age_ms,
@@ -54,7 +54,7 @@ class Meter:
             self._totals[name] += float(values.sum())
         end_slots = start_slot + np.cumsum(totals["slots"])
         times = {"time_s": end_slots * self._system.slot_ns / 1e9}
-        return times | self._ratios(totals) | self._add_users(slots, net_bps_hz)
+        return times | self._ratios(totals) | self._add_users(slots)
 
     def metrics(self) -> dict[str, float]:
         """Return the run's metrics, with NaN for one that is undefined."""
@@ -83,7 +83,7 @@ class Meter:
             totals[f"{quantity}_count"][window] += 1
         return totals
 
-    def _add_users(self, slots: Slots, net_bps_hz: Floats) -> Columns:
+    def _add_users(self, slots: Slots) -> Columns:
         """Follow each person for the statistics, and return each seat's mean while it is held."""
         present = slots.occupants >= 0
         windows, seats = (len(present) - 1) // self._window_slots + 1, present.shape[1]
@@ -97,7 +97,7 @@ class Meter:
         )
         held = occupants[firsts] >= 0
         run_slots = np.diff(firsts, append=len(occupants))[held]
-        run_bits = np.add.reduceat(net_bps_hz.T.ravel(), firsts)[held]
+        run_bits = np.add.reduceat(slots.net_bps_hz.T.ravel(), firsts)[held]
         seat, slot = np.divmod(firsts[held], len(present))
         window, users = slot // self._window_slots, occupants[firsts[held]]
 
@@ -145,6 +145,7 @@ class Meter:
             "sounding_fraction": totals["sounding"] / symbols,
             "acquisition_fraction": (totals["pilot"] - totals["sounding"]) / symbols,
             "csi_age_ms": _divide(totals["csi_age_ms"], totals["csi_age_slots"]),
+            "block_error_rate": _divide(totals["block_errors"], totals["blocks"]),
         }
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...solvers.layout import Layout
 from ...solvers.surfaces.base import SettingPicture
+from ..base.band import central
 from ..base.ndarrays import Floats, Integers
 from ..world.links import Links
 from ..world.mobility import Movement
@@ -48,7 +49,7 @@ def draw_setting(links: Links, picture: SettingPicture, layout: Layout, time_s: 
     panels = figure.subplots(1, 2 + has_map)
     sides = {"from the base station": links.H_bs, "towards the users": links.H_su.conj()}
     for axes, (name, H) in zip(panels, sides.items(), strict=False):
-        energy = beam_energy(H, layout)
+        energy = beam_energy(central(H), layout)
         image = _draw_beams(axes, energy, energy.max(), _FLOOR_DB, f"Beam energy {name}")
         if picture.connections is not None:
             _draw_connections(axes, picture.connections, layout)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.band import central
 from ..config.run import Config
 from ..engine.lockstep import Engine, Step
 from ..phy.estimator import Estimator
@@ -100,9 +101,9 @@ class Recorder:
         acquisition = replica.acquisition
         if acquisition is None or not (self._estimated and isinstance(self._config.csi, Estimator)):
             return None
-        true = replica.sensing.truth_behind(acquisition).H_su
+        true = central(replica.sensing.truth_behind(acquisition).H_su)
         layout, time_s = self._config.system.layout, acquisition.measured_ns / 1e9
-        return beam_table(true, acquisition.estimate.H_su, layout, time_s)
+        return beam_table(true, central(acquisition.estimate.H_su), layout, time_s)
 
     def _add_pictures(self, slot: int) -> None:
         """Draw after the first and the last step, and a few times between if the run is long."""

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
+from ...solvers.settings import SettingError
+from ..base.band import band_shape
 from ..base.ndarrays import Floats
 from ..base.streams import Streams
 from ..config.checks import batch_size
@@ -36,12 +37,14 @@ def _sum_rates(config: Config, drops: range) -> dict[str, Floats]:
     """Solve on the estimates, and score on the true channels."""
     scheme, system = config.scheme, config.system
     links = {drop: config.channel.drop(system, Streams(config.seed, drop)) for drop in drops}
+    if links[drops[0]].H_bs.shape[:-2] != band_shape(system.subbands):
+        model = type(config.channel).__name__
+        remedy = f"{model}.drop does not return that many; use 1, or give its links a subband axis"
+        raise SettingError("system.subbands", system.subbands, remedy)
     estimated, truth = static_problems(config, links)
     solution = scheme.solve(estimated)
     rates = {}
     for definition in ("mmse", "sinr"):
-        by_user = scheme.rates(truth, solution, definition).clamp(
-            max=config.rate.cap_bps_hz or np.inf
-        )
+        by_user = scheme.rates(truth, solution, definition, config.rate.cap_bps_hz)
         rates[f"{definition}_rate_bps_hz"] = by_user.cpu().numpy().sum(axis=1, dtype=float)
     return {"sum_rate_bps_hz": rates[f"{config.rate.definition}_rate_bps_hz"]} | rates

@@ -4,7 +4,7 @@ Shapes use T instants, K ports, N antennas and M seats. Every answer is a pure f
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,10 +12,10 @@ import numpy as np
 from ..base.ndarrays import Complexes, Floats
 from ..base.streams import Streams
 from ..base.system import System
-from .links import Links
+from .links import Links, bs_link, user_link
 from .mobility import InputMetadata, Mobility, Movement
 from .paths import Paths, UserPaths
-from .responses import bs_factors, link_rows
+from .responses import CARRIER, bs_factors, link_rows
 
 
 class World(ABC):
@@ -56,14 +56,19 @@ class World(ABC):
     @cached_property
     def H_bs(self) -> Complexes:
         """The link from the base station to the surface at the carrier, [K, N]."""
-        H_bs: Complexes = np.matmul(*bs_factors(self.bs_paths, self.system))
+        H_bs: Complexes = np.matmul(*bs_factors(self.bs_paths, self.system))[0]
         return H_bs
+
+    @cached_property
+    def band_H_bs(self) -> Complexes:
+        """`H_bs` in each of several subbands, [F, K, N]. In a flat band it is `H_bs` itself."""
+        return self.H_bs if self.system.subbands == 1 else bs_link(self.bs_paths, self.system)
 
     def user_links(
         self, times_s: Floats, dtype: type[np.complexfloating] = np.complex128
     ) -> tuple[Complexes, Complexes]:
-        """Return H_su^H [T, M, K] and H_bu^H [T, M, N], with zero rows for empty seats."""
-        return _rows(self, self.user_paths(times_s), times_s, dtype)
+        """Return H_su^H [T, M, K] and H_bu^H [T, M, N] at the carrier. Empty seats are zero."""
+        return user_rows(self, self.user_paths(times_s), times_s, CARRIER, dtype)
 
     def path_gains(self, time_s: float) -> tuple[Floats, Floats]:
         """Return each seat's path loss as a power gain [M], from the surface and direct."""
@@ -85,7 +90,7 @@ class Channel(ABC):
         """Return one replica's world, drawing any randomness from `streams`."""
 
     def drop(self, system: System, streams: Streams) -> Links:
-        """Return one static drop. `task=snapshot` refuses a model that does not implement this."""
+        """Return one static drop, over `system.subbands`. `task=snapshot` needs this."""
         raise NotImplementedError
 
     @property
@@ -110,20 +115,29 @@ def links_at(world: World, time_s: float) -> Links:
     """Return the true links. The BS-surface link is calibrated, so its path gain is not needed."""
     times_s = np.array([time_s])
     paths = world.user_paths(times_s)
-    surface, direct = _rows(world, paths, times_s, np.complex128)
+    system = world.system
+    surface, direct = user_rows(world, paths, times_s, system.subband_offsets_hz)
     return Links(
-        H_bs=world.H_bs,
-        H_su=surface[0].conj().T,
-        H_bu=direct[0].conj().T,
-        path_gains=(np.zeros(direct.shape[-1]), *_path_gains(world, paths, times_s)),
+        H_bs=world.band_H_bs,
+        H_su=user_link(surface[0], system),
+        H_bu=user_link(direct[0], system),
+        path_gains=(np.zeros(system.antennas), *_path_gains(world, paths, times_s)),
     )
 
 
-def _rows(
-    world: World, paths: UserPaths, times_s: Floats, dtype: type[np.complexfloating]
+def user_rows(
+    world: World,
+    paths: UserPaths,
+    times_s: Floats,
+    offsets_hz: Floats,
+    dtype: type[np.complexfloating] = np.complex128,
 ) -> tuple[Complexes, Complexes]:
-    surface = link_rows(paths.surface, "surface", world.system, times_s, dtype=dtype)
-    direct = link_rows(paths.direct, "bs", world.system, times_s, dtype=dtype)
+    """Return the `link_rows` of both links, with zero rows for empty seats."""
+    rows = partial(link_rows, system=world.system, times_s=times_s, offsets_hz=offsets_hz)
+    surface, direct = (
+        rows(paths.surface, "surface", dtype=dtype),
+        rows(paths.direct, "bs", dtype=dtype),
+    )
     if (occupants := world.movement.occupants(times_s)) is not None:
         surface[occupants < 0] = direct[occupants < 0] = 0
     return surface, direct

@@ -45,6 +45,8 @@ class Geometric(Propagation, Channel):
         min_bs_distance_m: Across cells, the least distance from a base station to the surface.
         direct_distance_m: The length of every direct link, as in the paper.
         drop_distance_m: The range of distances from the surface to a user in static drops.
+        delay_spread_ns: On the BS link and in static drops, which have no geometry, the mean of
+            the exponential delays by which paths follow their link's first.
         surface_height_m: The surface's height above the ground.
         scatterer_cell_m: The side of the square of ground that one scatterer serves.
         blockage_fraction: The share of the time for which a user's line of sight is blocked.

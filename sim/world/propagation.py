@@ -32,6 +32,7 @@ class Propagation:
     min_bs_distance_m: PositiveFloat = 100.0
     direct_distance_m: PositiveFloat = 500.0
     drop_distance_m: tuple[PositiveFloat, PositiveFloat] = (10.0, 50.0)
+    delay_spread_ns: Annotated[float, Field(ge=0, le=1e6)] = 50.0
 
     def __post_init__(self) -> None:
         if self.drop_distance_m[0] > self.drop_distance_m[1]:

@@ -12,22 +12,32 @@ from ..base.system import System
 from .paths import Paths
 
 End = Literal["surface", "bs"]
+CARRIER: Floats = np.zeros(1)
 
 
 def steering(
-    layout: Layout, directions: Floats, dtype: type[np.complexfloating] = np.complex128
+    layout: Layout,
+    directions: Floats,
+    dtype: type[np.complexfloating] = np.complex128,
+    through: Complexes | None = None,
 ) -> Complexes:
-    """Return responses exp(j pi (column y + row z)) [..., elements] for unit vectors [..., 3]."""
-    responses = np.zeros((*directions.shape[:-1], layout.elements), dtype)
-    _add_dense(responses, np.ones(directions.shape[:-1], dtype), directions, layout)
+    """Return responses exp(j pi (column y + row z)) [..., elements] for unit vectors [..., 3].
+
+    With `through` [elements, Q], return their products with it.
+    """
+    shape = directions.shape[:-1]
+    responses = np.zeros((*shape, layout.elements if through is None else through.shape[1]), dtype)
+    _add_paths(responses, np.ones(shape, dtype), directions, layout, through)
     return responses
 
 
-def bs_factors(paths: Paths, system: System, offset_hz: float = 0.0) -> tuple[Complexes, Complexes]:
-    """Return [K, P] and [P, N], whose product is H_bs."""
-    gains = paths.gains * phasor(-offset_hz * np.asarray(paths.delays_s))
+def bs_factors(
+    paths: Paths, system: System, offsets_hz: Floats = CARRIER
+) -> tuple[Complexes, Complexes]:
+    """Return [K, P] and [F, P, N], whose product is H_bs at each of `offsets_hz` [F]."""
     at_surface, at_bs = _responses(paths, "surface", system), _responses(paths, "bs", system)
-    return at_surface.T * gains, at_bs
+    turns = phasor(-offsets_hz[:, None] * np.asarray(paths.delays_s))
+    return at_surface.T * paths.gains, turns[..., None] * at_bs
 
 
 def link_rows(
@@ -36,35 +46,54 @@ def link_rows(
     system: System,
     times_s: Floats,
     *,
-    offset_hz: float = 0.0,
+    offsets_hz: Floats = CARRIER,
     through: Complexes | None = None,
     dtype: type[np.complexfloating] = np.complex128,
 ) -> Complexes:
     """Return a user link as it multiplies: H_su^H [T, M, K], or H_bu^H [T, M, N] for the end "bs".
 
-    With `through` [K, Q], return H_su^H `through` [T, M, Q] without forming H_su.
+    With `through` [K, Q], return H_su^H `through` [T, M, Q] without forming H_su. Several
+    `offsets_hz` [F] lie side by side, as in [T, M, F K].
     """
     width = system.ports if end == "surface" else system.antennas
     width = width if through is None else through.shape[1]
-    total = np.zeros((len(times_s), system.users, width), dtype)
+    total = np.zeros((len(times_s), system.users, len(offsets_hz) * width), dtype)
     for number, paths in enumerate(groups):
-        gains, rows = paths.gains_at(times_s, offset_hz, dtype), total[paths.instants]
+        gains, rows = paths.gains_at(times_s, dtype=dtype), total[paths.instants]
         if not gains.size:
             continue
         directions = _directions(paths, end)
         # Directions that hold have one response for all instants, which pays if there are several.
-        if directions is None or (directions.ndim == 3 and (len(gains) > 1 or through is not None)):
+        repeats = len(gains) * len(offsets_hz) > 1 or through is not None
+        if directions is None or (directions.ndim == 3 and repeats):
             responses = _responses(paths, end, system, dtype)
             responses = responses if through is None else responses @ through
-            if number == 0:  # Writing in place saves a pass over a large array.
-                np.matmul(gains.swapaxes(0, 1), responses, out=rows.swapaxes(0, 1))
-            else:
-                rows += (gains.swapaxes(0, 1) @ responses).swapaxes(0, 1)
-        elif through is None:
-            _add_dense(rows, gains, directions, _layout(end, system))
+        elif offsets_hz.any():
+            responses = steering(_layout(end, system), directions, dtype, through)
         else:
-            _add_turning(rows, gains, directions, system.layout, through)
+            _add_paths(rows, gains, directions, _layout(end, system), through)
+            continue
+        if offsets_hz.any():
+            _add_over_band(rows, gains, paths.delays_s, offsets_hz, responses)
+        elif number == 0:  # Writing in place saves a pass over a large array.
+            np.matmul(gains.swapaxes(0, 1), responses, out=rows.swapaxes(0, 1))
+        else:
+            rows += (gains.swapaxes(0, 1) @ responses).swapaxes(0, 1)
     return total
+
+
+def _add_over_band(
+    rows: Complexes, gains: Complexes, delays_s: Floats, offsets_hz: Floats, responses: Complexes
+) -> None:
+    """Add `gains` [T, M, P], turned by their delays, times `responses` [(T,) M, P, width]."""
+    turns = phasor(-offsets_hz[:, None] * delays_s[..., None, :], rows.dtype.type)
+    turned = gains[:, :, None, :] * turns
+    if responses.ndim == 4:
+        product = turned * responses if gains.shape[-1] == 1 else turned @ responses
+        rows += product.reshape(rows.shape)
+        return
+    for seat, own in enumerate(responses):
+        rows[:, seat] += (turned[:, seat].reshape(-1, len(own)) @ own).reshape(len(rows), -1)
 
 
 def _directions(paths: Paths, end: End) -> Floats | None:
@@ -86,21 +115,18 @@ def _responses(
     return steering(_layout(end, system), directions, dtype)
 
 
-def _add_dense(rows: Complexes, gains: Complexes, directions: Floats, layout: Layout) -> None:
-    from .kernels.arrays import add_responses
-
-    total = rows.reshape(-1, layout.elements)
-    add_responses(gains.flatten(), _flat(directions), layout.rows, total)
-
-
-def _add_turning(
-    rows: Complexes, gains: Complexes, directions: Floats, layout: Layout, through: Complexes
+def _add_paths(
+    rows: Complexes, gains: Complexes, directions: Floats, layout: Layout, through: Complexes | None
 ) -> None:
     """Paths whose directions change, such as a line of sight, need a response at each instant."""
-    from .kernels.arrays import add_steered
+    from .kernels.arrays import add_responses, add_steered
 
-    total, through = rows.reshape(-1, rows.shape[-1]), np.ascontiguousarray(through, rows.dtype)
-    add_steered(gains.flatten(), _flat(directions), layout.rows, through, total)
+    total = rows.reshape(-1, rows.shape[-1])
+    if through is None:
+        add_responses(gains.flatten(), _flat(directions), layout.rows, total)
+    else:
+        through = np.ascontiguousarray(through, rows.dtype)
+        add_steered(gains.flatten(), _flat(directions), layout.rows, through, total)
 
 
 def _flat(directions: Floats) -> Floats:

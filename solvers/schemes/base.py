@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import NonNegativeFloat
 
 from ..layout import Layout
-from ..problem import Problem, RateDefinition, Solution
+from ..problem import Problem, RateDefinition, Solution, central_subband
 from ..settings import SettingError, settings
 from ..surfaces import resolve_surface
 from ..surfaces.base import Surface
@@ -27,6 +27,8 @@ class Scheme(ABC):
         surface: A class attribute: "redris", "reflective", "bd_ris", "none" or a `Surface`.
         needs_csi: A class attribute: False if `choose` does not read the channels, so that no
             pilots are paid for.
+        wideband: A class attribute: True if `choose` takes a problem with a subband axis.
+            Otherwise it is given the central subband alone.
         insertion_loss_db: Loss on the path through the surface.
 
     Example:
@@ -46,6 +48,7 @@ class Scheme(ABC):
 
     surface: ClassVar[str | Surface] = "redris"
     needs_csi: ClassVar[bool] = True
+    wideband: ClassVar[bool] = False
 
     insertion_loss_db: NonNegativeFloat = 0.0
 
@@ -74,13 +77,18 @@ class Scheme(ABC):
         return math.pow(10, -self.insertion_loss_db / 20)
 
     def channel(self, problem: Problem, setting: Tensor) -> Tensor:
-        """Return the effective channel H [D, M, N] that `setting` makes of `problem`."""
-        surface, layout = self.surface_type, problem.layout
+        """Return the effective channel H [D, M, N], or [D, F, M, N], that `setting` makes."""
+        surface = self.surface_type
+
+        def scattered(field: Tensor) -> Tensor:
+            # A surface scatters the subbands as it does any other columns.
+            wide = field.transpose(1, 2) if problem.has_band else field
+            leaving = surface.scatter(setting, self.amplitude * wide.flatten(2), problem.layout)
+            return leaving.reshape(wide.shape).transpose(1, 2) if problem.has_band else leaving
+
         if surface.reciprocal:  # There are fewer users than antennas to send through the surface.
-            rows = surface.scatter(setting, self.amplitude * problem.H_su.conj(), layout).mT
-            return rows @ problem.H_bs + problem.H_bu.mH
-        leaving = surface.scatter(setting, self.amplitude * problem.H_bs, layout)
-        return problem.H_su.mH @ leaving + problem.H_bu.mH
+            return scattered(problem.H_su.conj()).mT @ problem.H_bs + problem.H_bu.mH
+        return problem.H_su.mH @ scattered(problem.H_bs) + problem.H_bu.mH
 
     def solve(self, problem: Problem, start: Tensor | None = None) -> Solution:
         """Choose a setting, from the current one `start` if given, and design the transceiver."""
@@ -92,7 +100,8 @@ class Scheme(ABC):
         self.check_layout(problem.layout)
         _check_values(problem, self.surface_type, start)
         with torch.no_grad():
-            setting = self.choose(self._attenuated(problem), start)
+            seen = problem if self.wideband else central_subband(problem)
+            setting = self.choose(self._attenuated(seen), start)
         _check_setting(self, problem, setting)
         H = self.channel(self._believed(problem), setting) * problem.noise_scale
         F, alpha = transceiver(H, problem.precoder, problem.multi_cell, problem.precoder_weights)
@@ -111,12 +120,17 @@ class Scheme(ABC):
         return problem
 
     def rates(
-        self, problem: Problem, solution: Solution, definition: RateDefinition = "mmse"
+        self,
+        problem: Problem,
+        solution: Solution,
+        definition: RateDefinition = "mmse",
+        cap_bps_hz: float | None = None,
     ) -> Tensor:
         """Score `solution` on `problem`, normally the true channels: [D, M] in bit/s/Hz.
 
         "mmse" is -log2(MSE) under the solution's receive scaling, the paper's eq. 31. "sinr" is
-        log2(1 + SINR), where each receiver tracks its own gain and phase.
+        log2(1 + SINR), where each receiver tracks its own gain and phase. Over a band the result
+        is the mean of the subbands, each limited to `cap_bps_hz` if that is given.
         """
         from ..rates import mmse_rates, sinr_rates
 
@@ -125,8 +139,11 @@ class Scheme(ABC):
         noise_amplitude = math.sqrt(problem.noise_w)
         received = (self.channel(problem, solution.setting) / noise_amplitude) @ solution.precoder
         if definition == "sinr":
-            return sinr_rates(received)
-        return mmse_rates(received, solution.receive_scaling * noise_amplitude)
+            rates = sinr_rates(received)
+        else:
+            rates = mmse_rates(received, solution.receive_scaling * noise_amplitude)
+        rates = rates if cap_bps_hz is None else rates.clamp(max=cap_bps_hz)
+        return rates.mean(1) if problem.has_band else rates
 
 
 def _check_values(problem: Problem, surface: Surface, start: Tensor | None) -> None:
@@ -134,7 +151,7 @@ def _check_values(problem: Problem, surface: Surface, start: Tensor | None) -> N
     for key, values in given.items():
         if values is not None and not values.sum().isfinite():
             raise SettingError(key, "NaN or infinity", "give finite values")
-    drops, ports, _ = problem.H_su.shape
+    drops, ports = len(problem.H_su), problem.H_su.shape[-2]
     shape = (drops, *surface.setting_shape(ports))
     # Callers that serve every scheme pass [D, K], whatever the surface.
     if start is not None and start.shape not in (shape, (drops, ports)):
@@ -146,7 +163,7 @@ def _check_setting(scheme: Scheme, problem: Problem, setting: Tensor) -> None:
     """Refuse a setting that no surface could take, since its rate would mean nothing."""
     import torch
 
-    drops, ports, _ = problem.H_su.shape
+    drops, ports = len(problem.H_su), problem.H_su.shape[-2]
     shape = (drops, *scheme.surface_type.setting_shape(ports))
     wanted: str | None = f"a tensor of shape {shape}"
     if isinstance(setting, torch.Tensor) and setting.shape == shape:

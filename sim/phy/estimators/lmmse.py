@@ -31,7 +31,7 @@ class LmmseCsi(Estimator):
     Attributes:
         symbols: The length of a training. None is just enough to measure every port.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
 
     Example:
         >>> from redris.sim import Config, LmmseCsi

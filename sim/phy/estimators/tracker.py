@@ -56,7 +56,7 @@ class TrackerCsi(PathsCsi):
         max_paths: The most paths for each user.
         max_speed_mps: Sets the largest Doppler shift that is searched.
         pilot_power_dbm: A user's power while it sends pilots.
-        pilot_length: The resource elements that a user's pilot spans. None is a whole symbol.
+        pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
 
     Example:
         >>> from redris.sim import Config, Periodic, TrackerCsi

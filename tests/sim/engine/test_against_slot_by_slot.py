@@ -1,6 +1,7 @@
 """The engine beside a plain loop over slots: no SimPy, no batches, and the paper's own formulas."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import torch
 from redris.sim import (
     Config,
     Control,
+    Geometric,
     Log,
     Periodic,
     Precoder,
@@ -18,6 +20,7 @@ from redris.sim import (
     System,
     simulate,
 )
+from redris.sim.phy.error_models import modelled_estimate
 from redris.sim.world.base import links_at
 from redris.solvers import Problem, RedrisPartial, Reflective
 
@@ -32,6 +35,20 @@ def scattering(scheme, setting):
     dft = np.exp(-2j * np.pi * np.outer(range(side), range(side)) / side) / np.sqrt(side)
     Y = np.array([[float(mate == port) for port in range(side**2)] for mate in setting])
     return loss * np.kron(dft, dft) @ Y @ np.kron(dft, dft)
+
+
+def effective(links, scheme, setting):
+    """[F, M, N], also in a flat band."""
+    H = links.H_su.conj().mT @ scattering(scheme, setting) @ links.H_bs + links.H_bu.conj().mT
+    return H.reshape(-1, *H.shape[-2:])
+
+
+def transceivers(band, system):
+    return [transceiver(H, system) for H in band]
+
+
+def band_rate(band, in_use, config):
+    return np.mean([sum_rate(H, *pair, config) for H, pair in zip(band, in_use, strict=True)])
 
 
 def transceiver(H, system):
@@ -62,7 +79,8 @@ def solve(config, world, streams, slot, symbols, start):
     end_ns = slot * SLOT_NS + symbols * SLOT_NS // 14
     middle_ns = (slot * SLOT_NS + end_ns) // 2
     rng = streams.generator("acquisition", middle_ns)
-    seen = config.csi.estimate(links_at(world, middle_ns / 1e9), system, rng, calibrated=True)
+    links = links_at(world, middle_ns / 1e9)
+    seen = modelled_estimate(config.csi, links, system, rng, amplitude=1, calibrated=True)
     problem = Problem(
         **{key: torch.tensor(getattr(seen, key))[None] for key in ("H_bs", "H_su", "H_bu")},
         tx_power_w=system.tx_power_w,
@@ -70,8 +88,8 @@ def solve(config, world, streams, slot, symbols, start):
         seeds=(int(streams.generator("solver", end_ns).integers(2**31)),),
     )
     setting = scheme.solve(problem, start).setting[0].numpy()
-    H = seen.H_su.conj().T @ scattering(scheme, setting) @ seen.H_bs + seen.H_bu.conj().T
-    return setting, transceiver(H, system), math.ceil(end_ns / SLOT_NS) + 2
+    H = effective(seen, scheme, setting)
+    return setting, transceivers(H, system), math.ceil(end_ns / SLOT_NS) + 2
 
 
 def reference(config, replica, plain_loop):
@@ -81,7 +99,7 @@ def reference(config, replica, plain_loop):
     noise = streams.generator("sounding noise")
     reflective, arrives = config.scheme.surface == "reflective", config.control.loss == 0
     setting = np.zeros(system.ports) if reflective else np.full(system.ports, -1)
-    in_use = np.zeros((system.antennas, system.users)), np.zeros(system.users)
+    in_use = [(np.zeros((system.antennas, system.users)), np.zeros(system.users))] * system.subbands
     pending, pilots_left, start, due = {}, 0, None, False
     scale, precoder = np.sqrt(system.tx_power_w / system.noise_w), config.precoder
     learns = precoder.predict or precoder.period_slots == "adaptive"
@@ -101,27 +119,35 @@ def reference(config, replica, plain_loop):
             busy += 2  # the guard and the acknowledgement
             setting, in_use, pending = new_setting if arrives else setting, new_precoder, {}
 
-        links = links_at(world, slot * SLOT_NS / 1e9)
-        H = links.H_su.conj().T @ scattering(config.scheme, setting) @ links.H_bs
-        H += links.H_bu.conj().T
-        error = noise.standard_normal((*H.shape, 2), np.float32) @ np.array([1, 1j]) / np.sqrt(2)
+        samples = config.rate.samples_per_slot
+        H, *aged = (
+            effective(links_at(world, (slot + share) * SLOT_NS / 1e9), config.scheme, setting)
+            for share in [0, *((np.arange(samples) + 0.5) / samples if samples > 1 else [])]
+        )
+        parts = noise.standard_normal((*H.swapaxes(0, 1).shape, 2), np.float32).swapaxes(0, 1)
+        error = parts @ np.array([1, 1j]) / np.sqrt(2)
         heard = H + np.sqrt(system.noise_w / (10**-0.7 * 12)) * error
         if learns:
             who, switches = np.arange(system.users), slot == switch
-            sounded, believed = loop.step(slot, busy < 14, heard * scale, who, switches, given=True)
+            sounded, believed = loop.step(
+                slot, busy < 14, np.hstack(heard) * scale, who, switches, given=True
+            )
             busy += sounded
-            in_use = in_use if believed is None else transceiver(believed / scale, system)
+            if believed is not None:
+                in_use = transceivers(np.hsplit(believed / scale, system.subbands), system)
         else:
             due = due or slot % precoder.period_slots == 0
             if due and busy < 14:
                 busy, due = busy + 1, False
-                pending[slot + precoder.delay_slots] = transceiver(heard, system)
-        in_use = transceiver(H, system) if system.multi_cell else pending.pop(slot, in_use)
-        gross = sum_rate(H, *in_use, config)
-        yield gross, gross * (14 - busy) / 14, sum_rate(H, *transceiver(H, system), config)
+                pending[slot + precoder.delay_slots] = transceivers(heard, system)
+        in_use = transceivers(H, system) if system.multi_cell else pending.pop(slot, in_use)
+        gross = np.mean([band_rate(each, in_use, config) for each in aged or [H]])
+        yield gross, gross * (14 - busy) / 14, band_rate(H, transceivers(H, system), config)
 
 
 WALKING = {"mobility": RandomDirection(speed_mps=1), "duration_s": 0.06, "replicas": 1}
+BAND = {"system": System(users=3, ports=16, bs_antennas=8, tx_power_dbm=40, subbands=3)}
+CELLS = System(users=3, ports=16, multi_cell=True, tx_power_dbm=40)
 CASES = {
     "default": {},
     "reflective": {"scheme": Reflective(insertion_loss_db=3)},
@@ -133,7 +159,16 @@ CASES = {
     "both": {"precoder": Precoder(period_slots="adaptive", predict=True), **WALKING},
     "mmse rate": {"rate": Rate(window_ms=0.5, definition="mmse", cap_bps_hz=4)},
     "lost messages": {"control": Control(loss=1, max_retries=0)},
-    "multi-cell": {"system": System(users=3, ports=16, multi_cell=True, tx_power_dbm=40)},
+    "multi-cell": {"system": CELLS},
+    "band": BAND,
+    "predicted band": {"precoder": Precoder(predict=True), **BAND, "replicas": 1},
+    "rich band": {"channel": Geometric(bs_paths=20), **BAND, "replicas": 1},
+    "ageing in a slot": {"rate": Rate(window_ms=0.5, samples_per_slot=2), **BAND, "replicas": 1},
+    "ageing cells": {
+        "system": replace(CELLS, subbands=2),
+        "rate": Rate(window_ms=0.5, samples_per_slot=3, definition="mmse"),
+        "replicas": 1,
+    },
 }
 
 

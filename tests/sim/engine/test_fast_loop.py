@@ -16,7 +16,7 @@ from redris.sim.phy.soundings import Soundings
 from redris.sim.phy.transmitter import Transmitter
 from redris.sim.protocol.fast_loop import FastLoop
 from redris.solvers import NoSurface, SettingError
-from redris.solvers.rates import precoded_rates, sinr_rates
+from redris.solvers.rates import precoded_sinrs, sinrs
 
 USERS, ANTENNAS = 3, 8
 ADAPTIVE, BOTH = Precoder(period_slots="adaptive"), Precoder(period_slots="adaptive", predict=True)
@@ -89,9 +89,9 @@ def test_any_chunks_match_the_plain_loop_and_unpaid_soundings_go_unread(seed, ke
         sounds, H = plain.step(slot, free[slot], heard[slot], who[slot], slot in switches, given)
         if H is not None:
             served = plain.heard[plain.source].who
-            F = design(H, served).F[0].numpy()
+            F = design(H, served).F[0, 0].numpy()
         elif given:
-            F, served = given.F[0].numpy(), who[slot]
+            F, served = given.F[0, 0].numpy(), who[slot]
         kept = F * (served == who[slot])
         sounded.append(sounds)
         expected.append(kept / (np.linalg.norm(kept) or 1))
@@ -103,7 +103,9 @@ def test_any_chunks_match_the_plain_loop_and_unpaid_soundings_go_unread(seed, ke
             loop.switch(slot, switches[slot], who[slot])
         found.append(loop.run(*(x[start:stop] for x in (slots, free, heard, who))))
     assert np.concatenate([part.sounded for part in found]).tolist() == sounded
-    np.testing.assert_allclose(torch.cat([part.precoding.F for part in found]), expected, atol=1e-7)
+    np.testing.assert_allclose(
+        torch.cat([part.precoding.F[:, 0] for part in found]), expected, atol=1e-7
+    )
 
 
 def test_paths_are_predicted_between_and_beyond_uneven_soundings():
@@ -145,7 +147,7 @@ def test_what_is_kept_does_not_grow(delay_slots):
 def test_the_rate_kernel_is_the_plain_formula():
     rng = np.random.default_rng(3)
     H, F = torch.tensor(9 * normal(rng, 7, 3, 13)), torch.tensor(normal(rng, 7, 3, 13)).mH
-    np.testing.assert_allclose(precoded_rates(H, F), sinr_rates(H @ F), rtol=1e-10)
+    np.testing.assert_allclose(precoded_sinrs(H, F), sinrs(H @ F), rtol=1e-10)
 
 
 def test_soundings_that_all_meet_an_acquisition_are_all_made():

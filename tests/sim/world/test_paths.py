@@ -62,27 +62,29 @@ def by_formula(link, end, shape, offset_hz):
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.complex128, 1e-11), (np.complex64, 1e-4)])
-@pytest.mark.parametrize("offset_hz", [0, 7e6])
-def test_every_route_gives_the_formula(dtype, tolerance, offset_hz):
+@pytest.mark.parametrize("offsets_hz", [[0.0], [7e6], [-9e6, 0, 7e6]])
+def test_every_route_gives_the_formula(dtype, tolerance, offsets_hz):
     rng = np.random.default_rng(0)
-    link, options = groups(rng), {"offset_hz": offset_hz, "dtype": dtype}
+    link, options = groups(rng), {"offsets_hz": np.array(offsets_hz), "dtype": dtype}
     direct = link_rows(link, "bs", SYSTEM, TIMES_S, **options)
-    np.testing.assert_allclose(direct, by_formula(link, "bs", (3, 2), offset_hz), atol=tolerance)
-    expected = by_formula(link, "surface", (3, 5), offset_hz)
+    expected = np.dstack([by_formula(link, "bs", (3, 2), offset) for offset in offsets_hz])
+    np.testing.assert_allclose(direct, expected, atol=tolerance)
+    subbands = [by_formula(link, "surface", (3, 5), offset) for offset in offsets_hz]
+    expected = np.dstack(subbands)
     through = (rng.standard_normal((15, 4, 2)) @ [1, 1j]).astype(dtype)
     for span in (slice(0, 70), slice(5, 42), slice(44, 45), slice(50, 70)):
         part = during(link, 70, span), "surface", SYSTEM, TIMES_S[span]
         np.testing.assert_allclose(link_rows(*part, **options), expected[span], atol=tolerance)
         found = link_rows(*part, through=through, **options)
         assert found.dtype == dtype
-        np.testing.assert_allclose(found, expected[span] @ through, atol=tolerance)
+        np.testing.assert_allclose(found, np.dstack(subbands @ through)[span], atol=tolerance)
 
 
 def test_two_paths_cancel_where_their_delays_differ_by_half_a_turn():
     ahead = np.tile([1.0, 0, 0], (2, 1))
     paths = Paths(gains=np.ones(2), delays_s=np.array([0, 50e-9]), at_surface=ahead, at_bs=ahead)
     for offset_hz, amplitude in ((0, 2), (5e6, 2**0.5), (10e6, 0)):
-        H_bs = np.matmul(*bs_factors(paths, SYSTEM, offset_hz))
+        H_bs = np.matmul(*bs_factors(paths, SYSTEM, np.array([offset_hz])))
         np.testing.assert_allclose(abs(H_bs), amplitude, atol=1e-12)
 
 

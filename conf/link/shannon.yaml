@@ -1,0 +1,2 @@
+name: shannon
+_target_: redris.sim.Shannon

@@ -1,0 +1,110 @@
+"""From the SINRs that users really have to the bits that reach them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...solvers.settings import settings
+from ..base.clock import SYMBOLS_PER_SLOT
+from ..base.ndarrays import Floats, Integers
+from ..base.sections import Rate
+from ..base.streams import Streams
+from ..base.system import System
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reception:
+    """T successive slots, as the M users receive them.
+
+    Attributes:
+        slots: Their numbers, [T].
+        sinrs: The true SINRs, [T, S, M]. The S samples are equal parts of a slot: the subbands, at
+            each instant of `rate.samples_per_slot`. 0 marks a part on which a user is sent nothing.
+        data_symbols: The symbols that overhead leaves for data, [T].
+        occupants: Who held each seat, [T, M] with -1 for nobody.
+    """
+
+    slots: Integers
+    sinrs: Floats
+    data_symbols: Integers
+    occupants: Integers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery:
+    """What the users got in those slots.
+
+    Attributes:
+        gross_bps_hz: Each user's rate if every symbol carried data, [T, M].
+        net_bps_hz: Each user's delivered bits over the whole slot and band, [T, M].
+        blocks: The blocks sent for the first time, [T]. None for a link that never fails.
+        block_errors: How many of them failed, [T].
+    """
+
+    gross_bps_hz: Floats
+    net_bps_hz: Floats
+    blocks: Integers | None = None
+    block_errors: Integers | None = None
+
+
+@settings
+class Link(ABC):
+    """A model of coding and modulation. Subclasses implement `start`.
+
+    Example:
+        >>> import numpy as np
+        >>> from redris.sim import Delivery, Link, Rate, Reception, Streams, System
+        >>> class Qpsk(Link):
+        ...     "Two bits a symbol wherever the SINR is above 10 dB."
+        ...     def start(self, system, rate, streams):
+        ...         def deliver(reception):
+        ...             gross = 2 * (reception.sinrs > 10).mean(axis=1)
+        ...             share = reception.data_symbols[:, None] / 14
+        ...             return Delivery(gross_bps_hz=gross, net_bps_hz=gross * share)
+        ...         return deliver
+        >>> slot = Reception(
+        ...     slots=np.zeros(1, int), sinrs=np.array([[[30.0, 3.0]]]),
+        ...     data_symbols=np.array([7]), occupants=np.array([[0, 1]]),
+        ... )
+        >>> Qpsk().start(System(users=2), Rate(), Streams(0, 0))(slot).net_bps_hz
+        array([[1., 0.]])
+    """
+
+    @abstractmethod
+    def start(
+        self, system: System, rate: Rate, streams: Streams
+    ) -> Callable[[Reception], Delivery]:
+        """Return one replica's link, which is handed all slots in order, in any portions."""
+
+    def check(self, system: System, rate: Rate) -> None:  # noqa: B027
+        """Raise `SettingError` for settings that the link cannot serve."""
+
+
+@settings
+class Shannon(Link):
+    """Each user gets log2(1 + SINR), as if the base station knew every SINR beforehand."""
+
+    def start(
+        self, system: System, rate: Rate, streams: Streams
+    ) -> Callable[[Reception], Delivery]:
+        return partial(_at_capacity, cap_bps_hz=rate.cap_bps_hz)
+
+
+def shannon_rates(sinrs: Floats, cap_bps_hz: float | None) -> Floats:
+    """Return the mean over S of min(log2(1 + SINR), cap), for `sinrs` [T, S, M]."""
+    rates = np.log1p(sinrs)
+    rates /= math.log(2)
+    if cap_bps_hz is not None:
+        np.minimum(rates, cap_bps_hz, out=rates)
+    means: Floats = rates[:, 0].astype(float) if rates.shape[1] == 1 else rates.mean(1, dtype=float)
+    return means
+
+
+def _at_capacity(reception: Reception, cap_bps_hz: float | None) -> Delivery:
+    gross = shannon_rates(reception.sinrs, cap_bps_hz)
+    share = reception.data_symbols[:, None] / SYMBOLS_PER_SLOT
+    return Delivery(gross_bps_hz=gross, net_bps_hz=gross * share)
