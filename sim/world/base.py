@@ -25,6 +25,8 @@ class World(ABC):
         system: The sizes of the arrays, and the carrier.
         movement: Where the users are, and who holds each seat. An empty seat's paths are ignored.
         bs_paths: The static paths from the base station to the surface.
+        bs_position_m: Where the base station stands, in the frame of the users' positions, or
+            None if the model does not place it.
 
     Example:
         >>> import numpy as np
@@ -45,6 +47,8 @@ class World(ABC):
         >>> surface.shape, surface[:, 0, 0].real.round(6).tolist()
         ((2, 1, 256), [0.001, -0.001])
     """
+
+    bs_position_m: Floats | None = None
 
     def __init__(self, system: System, movement: Movement, bs_paths: Paths) -> None:
         self.system, self.movement, self.bs_paths = system, movement, bs_paths
