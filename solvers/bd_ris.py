@@ -1,9 +1,11 @@
 """A fully connected, lossless, reciprocal surface: any symmetric unitary scattering matrix.
 
 Only the span of the channels matters. With Q a real orthonormal basis of it, of at most 2 (M + N)
-columns, S = I + Q (V V^T - I) Q^T is symmetric and unitary for every unitary V.
+columns, S = I + Q (V V^T - I) Q^T is symmetric and unitary for every unitary V. Subbands
+share their paths, so the span over a band is seldom much larger.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -13,36 +15,59 @@ from torch import Tensor
 from .cascade import Cascade
 from .criterion import Criterion
 from .descent import minimise
-from .precision import identity_like
+from .precision import divide, identity_like, power
+from .problem import Problem
 
 EVALUATIONS_PER_CHART = 50
 TOLERANCE = 1e-6
+LEAST_ENERGY = 1e-9  # of a link; weaker directions are reflected unchanged
+
+Group = tuple[list[int], Cascade, Tensor]  # some drops, their links [D, F, ...] and their bases Q
 
 
-def optimise_scattering(cascade: Cascade, criterion: Criterion, iterations: int) -> Tensor:
-    """Return S [D, K, K]. Drops of one rank are solved together, so that none affects another."""
-    drops, ports = cascade.B.shape[:2]
-    S = torch.empty(drops, ports, ports, dtype=cascade.dtype, device=cascade.B.device)
-    ranks, _ = cascade.transmit_directions()
-    for rank in set(ranks.tolist()):
-        (members,) = (ranks == rank).nonzero(as_tuple=True)
-        bases, roots = _optimise(cascade[members].narrowed(), criterion, iterations)
-        for drop, Q, V in zip(members.tolist(), bases, roots, strict=True):
+def optimise_scattering(problem: Problem, criterion: Criterion, iterations: int) -> Tensor:
+    """Return S [D, K, K]."""
+    drops, ports = len(problem.H_bs), problem.H_bs.shape[-2]
+    S = problem.H_bs.new_empty(drops, ports, ports)
+    groups = _bands if problem.has_band else _equal_ranks
+    for members, part, bases in groups(Cascade.of_elements(problem)):
+        roots = _optimise(part, bases, criterion, iterations)
+        for drop, Q, V in zip(members, bases, roots, strict=True):
             inner = Q @ (V @ V.mT - identity_like(V))
             torch.mm(inner.to(S.dtype), Q.mT.to(S.dtype), out=S[drop]).diagonal().add_(1)
     return S
 
 
-def _optimise(cascade: Cascade, criterion: Criterion, iterations: int) -> tuple[Tensor, Tensor]:
-    """Return Q and V.
+def _equal_ranks(cascade: Cascade) -> Iterator[Group]:
+    """Flat drops of one rank are solved together, so that none affects another."""
+    ranks, _ = cascade.transmit_directions()
+    for rank in set(ranks.tolist()):
+        (members,) = (ranks == rank).nonzero(as_tuple=True)
+        part = cascade[members].narrowed()
+        spanning = torch.cat([part.A.mT, part.B], -1)
+        Q = torch.linalg.qr(torch.cat([spanning.real, spanning.imag], -1)).Q
+        yield members.tolist(), part[:, None], Q.to(spanning.dtype)
+
+
+def _bands(cascade: Cascade) -> Iterator[Group]:
+    """Each drop alone, in the directions that carry anything in any subband."""
+    for drop in range(len(cascade.B)):
+        part = cascade[drop : drop + 1].narrowed()
+        links = (x[0].transpose(0, 1).flatten(1) for x in (part.A.mT, part.B))
+        spanning = torch.cat([divide(x, power(x).sum().sqrt()) for x in links], -1)
+        energies, directions = torch.linalg.eigh((spanning @ spanning.mH).real)
+        rank = max(1, int((energies > LEAST_ENERGY).sum()))
+        yield [drop], part, directions[None, :, -rank:].to(spanning.dtype)
+
+
+def _optimise(cascade: Cascade, Q: Tensor, criterion: Criterion, iterations: int) -> Tensor:
+    """Return V.
 
     L-BFGS moves a real symmetric X in V (I + jX)^-1 (I - jX) V^T. That chart distorts far from
     X = 0, so it is centred afresh every few steps.
     """
-    spanning = torch.cat([cascade.A.mT, cascade.B], -1)
-    Q = torch.linalg.qr(torch.cat([spanning.real, spanning.imag], -1)).Q.to(spanning.dtype)
-    A, B = cascade.A @ Q, Q.mT @ cascade.B
-    V = _aligned(A, B)
+    A, B = cascade.A @ Q[:, None], Q.mT[:, None] @ cascade.B
+    V = _aligned(A[:, A.shape[1] // 2], B[:, B.shape[1] // 2])
     origin = V.real.new_zeros(len(V), V.shape[-1] ** 2)
     stages = [criterion]
     if criterion.multi_cell:
@@ -50,12 +75,12 @@ def _optimise(cascade: Cascade, criterion: Criterion, iterations: int) -> tuple[
         stages = [replace(criterion, rate=False)] * 2 + stages
     for stage in stages:
         for done in range(0, iterations, EVALUATIONS_PER_CHART):
-            evaluate = partial(_evaluate, A @ V, V.mT @ B, cascade.direct, stage)
+            evaluate = partial(_evaluate, A @ V[:, None], V.mT[:, None] @ B, cascade.direct, stage)
             steps = min(EVALUATIONS_PER_CHART, iterations - done)
             x, _ = minimise(evaluate, origin, steps, TOLERANCE)
             reactances, modes = torch.linalg.eigh(x.view(V.shape))
             V = V @ (modes * torch.exp(-1j * reactances.atan()).unsqueeze(-2))
-    return Q, V
+    return V
 
 
 def _aligned(A: Tensor, B: Tensor) -> Tensor:
@@ -82,10 +107,12 @@ def _evaluate(
     factor = torch.linalg.cholesky_ex(X @ X + identity_like(X)).L
 
     def resolve(columns: Tensor) -> Tensor:
+        """(I + jX)^-1 times the columns [D, F, V, M] of all subbands, as [D, V, F M]."""
+        columns = columns.transpose(1, 2).flatten(2)
         solved = torch.cholesky_solve(torch.cat([columns.real, columns.imag], -1), factor)
         return torch.complex(*solved.chunk(2, -1)) - 1j * torch.complex(*(X @ solved).chunk(2, -1))
 
     left = resolve(A.mT)
-    loss, slope = criterion.loss_and_slope((2 * left.mT - A) @ B + direct)
-    gradient = (left @ resolve(B @ slope.mH).mT).imag
-    return loss, (gradient + gradient.mT).flatten(-2)
+    loss, slope = criterion.loss_and_slope((2 * left.mT.reshape(A.shape) - A) @ B + direct)
+    gradient = (left @ resolve(B @ slope.mH).mT).imag / A.shape[1]
+    return loss.mean(1), (gradient + gradient.mT).flatten(-2)

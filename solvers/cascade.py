@@ -16,7 +16,8 @@ from .problem import Problem
 class Cascade:
     """`A` [D, M, K], `B` [D, K, N] and `direct` [D, M, N], in double precision where there is one.
 
-    `dtype` is the caller's precision, in which the large arrays are built.
+    `dtype` is the caller's precision, in which the large arrays are built. A band has a second
+    axis, over its subbands.
     """
 
     A: Tensor
@@ -45,7 +46,7 @@ class Cascade:
         layout = problem.layout
         return replace(cascade, A=lens(cascade.A.mT, layout).mT, B=lens(cascade.B, layout))
 
-    def __getitem__(self, drops: slice | Tensor) -> Cascade:
+    def __getitem__(self, drops: slice | Tensor | tuple[slice, None]) -> Cascade:
         return replace(self, A=self.A[drops], B=self.B[drops], direct=self.direct[drops])
 
     def narrowed(self) -> Cascade:

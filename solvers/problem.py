@@ -184,6 +184,22 @@ def central_subband(problem: Problem) -> Problem:
     return _indexed(problem, (slice(None), problem.H_bs.shape[1] // 2), 4, problem.seeds)
 
 
+def subbands_as_drops(problem: Problem) -> Problem:
+    """Return the flat problem of a band's D F subbands, each with a seed of its own."""
+    drops, subbands = problem.H_bs.shape[:2]
+
+    def flat(holder: Problem | Uncertainty) -> dict[str, Any]:
+        fields = {name: x for name, x in vars(holder).items() if getattr(x, "ndim", 0) == 4}
+        return {name: x.expand(drops, subbands, -1, -1).flatten(0, 1) for name, x in fields.items()}
+
+    known = problem.uncertainty
+    if known is not None:
+        horizon = None if known.horizon is None else known.horizon.repeat_interleave(subbands)
+        known = replace(known, **flat(known), horizon=horizon)
+    seeds = tuple(seed * subbands + f for seed in problem.drop_seeds for f in range(subbands))
+    return replace(problem, **flat(problem), seeds=seeds, uncertainty=known)
+
+
 def _indexed(
     problem: Problem, index: Any, least_ndim: int, seeds: tuple[int, ...] | None
 ) -> Problem:

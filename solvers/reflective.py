@@ -12,7 +12,7 @@ from .criterion import Criterion
 from .phase_model import PhaseModel, round_phases, tile_members
 from .precision import has_kernels
 from .problem import Problem, select_drops
-from .sampling import expected_problem, is_certain, sample_problems
+from .sampling import ChannelSamples, as_given, expected_problem, is_certain, sample_problems
 
 SCOUTING_EVALUATIONS = 30  # enough to rank the starts
 TOLERANCE = 3e-6
@@ -41,7 +41,7 @@ class PhaseSearch:
 
     def run(self, problem: Problem, start: Tensor | None) -> Tensor:
         """Return phases [D, K] in [0, 2 pi)."""
-        drops, ports = problem.H_bs.shape[:2]
+        drops, ports = len(problem.H_bs), problem.H_bs.shape[-2]
         members = tile_members(problem.layout, self.group_size, problem.H_bs.device)
         phases = problem.H_bs.real.new_empty(drops, ports)
         # The CPU takes one drop at a time, which fits the cache and can be cut to its own rank.
@@ -50,11 +50,10 @@ class PhaseSearch:
             rows = slice(first, first + size)
             part = select_drops(problem, rows)
             if self.robust_samples and not is_certain(part).all():
-                scout = self._model(expected_problem(part), 1, members)
-                sampled = _sampled(part, self.robust_samples)
-                model = self._model(sampled, self.robust_samples, members)
+                scout = self._model(part, as_given(expected_problem(part)), members)
+                model = self._model(part, sample_problems(part, self.robust_samples), members)
             else:
-                model = scout = self._model(part, 1, members)
+                model = scout = self._model(part, as_given(part), members)
             rngs = [np.random.default_rng(seed) for seed in part.drop_seeds]
             current = None if start is None else start[rows, members[:, 0]].to(model.direct.real)
             best = self._continuous(model, scout, rngs, current)
@@ -63,9 +62,11 @@ class PhaseSearch:
             phases[rows, members] = best[0].remainder(2 * math.pi).unsqueeze(-1).to(phases)
         return phases
 
-    def _model(self, problem: Problem, samples: int, members: Tensor) -> PhaseModel:
-        cascade = Cascade.of_elements(problem).narrowed()
-        return PhaseModel.of(cascade, samples, members, self.criterion)
+    def _model(self, problem: Problem, samples: ChannelSamples, members: Tensor) -> PhaseModel:
+        count = max(H.shape[1] for H in samples)
+        H_bs, H_su, H_bu = (H.expand(-1, count, -1, -1).flatten(0, 1) for H in samples)
+        flat = replace(problem, H_bs=H_bs, H_su=H_su, H_bu=H_bu, seeds=None, uncertainty=None)
+        return PhaseModel.of(Cascade.of_elements(flat).narrowed(), count, members, self.criterion)
 
     def _continuous(
         self,
@@ -74,7 +75,7 @@ class PhaseSearch:
         rngs: list[np.random.Generator],
         current: Tensor | None,
     ) -> Candidate:
-        """Rank the starts on `scout`, a single channel, and follow the best on `model`."""
+        """Rank the starts on `scout`, the expected channel, and follow the best on `model`."""
         draws = np.stack([rng.random((self.restarts, model.tiles)) for rng in rngs], 1)
         starts = list(torch.from_numpy(2 * math.pi * draws).to(model.direct.real))
         if current is not None:
@@ -91,13 +92,6 @@ class PhaseSearch:
             finalists.append(fair.descend(best_start(fair), self.iterations, TOLERANCE)[0])
         candidates = [model.descend(phases, self.iterations, TOLERANCE) for phases in finalists]
         return _best(candidates if current is None else [*candidates, model.score(current)])
-
-
-def _sampled(problem: Problem, count: int) -> Problem:
-    """`count` sampled channels for each drop, as drops that follow one another."""
-    samples = sample_problems(problem, count)
-    H_bs, H_su, H_bu = (H.expand(-1, count, -1, -1).flatten(0, 1) for H in samples)
-    return replace(problem, H_bs=H_bs, H_su=H_su, H_bu=H_bu, seeds=None, uncertainty=None)
 
 
 def _quantise(

@@ -12,7 +12,7 @@ from .drift import age
 from .layout import Layout
 from .lens import lens
 from .precision import divide, power
-from .problem import Problem
+from .problem import Problem, subbands_as_drops
 
 LEVELS = 8  # of the variance mixture
 FITTING_STEPS = 10
@@ -28,8 +28,9 @@ class ChannelSamples(NamedTuple):
 
 
 def as_given(problem: Problem) -> ChannelSamples:
-    """The estimates themselves, as a single sample."""
-    return ChannelSamples(problem.H_bs[:, None], problem.H_su[:, None], problem.H_bu[:, None])
+    """The estimates themselves: one sample, or one for each subband."""
+    links = problem.H_bs, problem.H_su, problem.H_bu
+    return ChannelSamples._make(H if problem.has_band else H[:, None] for H in links)
 
 
 def is_certain(problem: Problem) -> Tensor:
@@ -51,10 +52,20 @@ def sample_problems(problem: Problem, count: int) -> ChannelSamples:
     Errors come from a posterior whose prior is fitted to the estimate itself, in pairs of opposite
     sign. A link with zero variance is exact, whatever `Uncertainty.gain` is. Where the previous
     estimate is known, the users' paths also move on as they did since then.
+
+    A band's subbands share the draws, with at least one pair each. They are drawn independently,
+    which leaves the expectation of a mean over subbands as it is.
     """
     known = problem.uncertainty
     if known is None:
         return as_given(problem)
+    if problem.has_band:
+        drops, subbands = problem.H_bs.shape[:2]
+        each = 2 * math.ceil(count / (2 * subbands))
+        drawn = sample_problems(subbands_as_drops(problem), each)
+        return ChannelSamples._make(
+            H.expand(-1, each, -1, -1).reshape(drops, -1, *H.shape[2:]) for H in drawn
+        )
 
     def draws(purpose: int) -> list[np.random.Generator]:
         return [np.random.default_rng([seed, 0x5A3B, purpose]) for seed in problem.drop_seeds]
@@ -87,8 +98,10 @@ def expected_problem(problem: Problem) -> Problem:
     if problem.uncertainty is None:
         return problem
     now = replace(problem, uncertainty=replace(problem.uncertainty, horizon=None))
+    pairs = sample_problems(subbands_as_drops(now) if now.has_band else now, 2)
     # The two samples have opposite errors. An exact link has one, and is passed on untouched.
-    H_bs, H_su, H_bu = (H.mean(1) if H.shape[1] > 1 else H[:, 0] for H in sample_problems(now, 2))
+    means = (H.mean(1) if H.shape[1] > 1 else H[:, 0] for H in pairs)
+    H_bs, H_su, H_bu = (H.reshape(*problem.H_bs.shape[:-2], *H.shape[1:]) for H in means)
     return replace(problem, H_bs=H_bs, H_su=H_su, H_bu=H_bu, uncertainty=None)
 
 

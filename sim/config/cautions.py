@@ -29,6 +29,12 @@ def caution_notes(config: Config) -> Iterator[str]:
             "orthogonal pilots. Contamination is not modelled, so the rates are optimistic; add "
             f"csi.pilot_length={system.users}."
         )
+    if system.subbands > 1 and config.scheme.needs_csi and not config.scheme.wideband:
+        yield (
+            f"{type(config.scheme).__name__} chooses its setting for the central subband alone, "
+            f"and is scored on all {system.subbands}. scheme=redris_search and scheme=reflective "
+            "optimise over the band."
+        )
     if over_time and system.guard_symbols > 1 and config.scheme.needs_csi:
         yield (
             f"system.guard_symbols={system.guard_symbols} is paid when a new setting takes effect. "

@@ -47,6 +47,7 @@ class BdRis(Scheme):
     """
 
     surface: ClassVar[str | Surface] = "bd_ris"
+    wideband: ClassVar[bool] = True
 
     objective: Objective = "rate"
     weights: tuple[float, ...] | None = None
@@ -61,8 +62,7 @@ class BdRis(Scheme):
 
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
         from ..bd_ris import optimise_scattering
-        from ..cascade import Cascade
         from ..criterion import Criterion
 
         criterion = Criterion(problem.multi_cell, self.objective == "rate", self.weights)
-        return optimise_scattering(Cascade.of_elements(problem), criterion, self.iterations)
+        return optimise_scattering(problem, criterion, self.iterations)

@@ -29,7 +29,8 @@ class Codebook(Scheme):
 
     Over time it estimates no links: it sweeps beams, ranks their received pilots and signals an
     index. `solve` ranks every beam on the given channels. A beam points one way, so this is a poor
-    choice where several users depend on the surface at once.
+    choice where several users depend on the surface at once. Over a band, the beams are formed for
+    the central subband and ranked on all.
 
     Attributes:
         phase_bits: Phases are multiples of 2 pi / 2^`phase_bits`. None is continuous, for static
@@ -50,6 +51,7 @@ class Codebook(Scheme):
     """
 
     surface: ClassVar[str | Surface] = "reflective"
+    wideband: ClassVar[bool] = True
 
     phase_bits: PhaseBits | None = 3
     oversampling: Annotated[int, Field(ge=1, le=16)] = 3
@@ -82,19 +84,21 @@ class Codebook(Scheme):
 
         from ..precoders import transceiver
         from ..rates import sinr_rates
+        from ..sampling import as_given
 
-        H_bs, direct = drop.H_bs[0], drop.H_bu[0].mH * drop.noise_scale
-        book = self.beam_book(H_bs.numpy(force=True), drop.layout, drop.multi_cell)
-        by_element = (drop.H_su[0].conj() * drop.noise_scale)[:, :, None] * H_bs[:, None, :]
+        H_bs, H_su, H_bu = (H[0] for H in as_given(drop))  # each [F, ...]
+        central, direct = H_bs[len(H_bs) // 2], H_bu.mH * drop.noise_scale
+        book = self.beam_book(central.numpy(force=True), drop.layout, drop.multi_cell)
+        by_element = torch.einsum("fkm,fkn->kfmn", H_su.conj() * drop.noise_scale, H_bs).flatten(1)
         turns = H_bs.new_tensor(np.exp(1j * math.tau * np.arange(book.offsets) / book.offsets))
         block = max(1, min(book.block, _BLOCK_ENTRIES // (book.offsets * direct.numel())))
         rates = []
         for first in range(0, book.directions, block):
             beams = book.offsets * np.arange(first, min(first + block, book.directions))
             phases = H_bs.real.new_tensor(book.phases(beams))
-            reflected = torch.complex(phases.cos(), phases.sin()) @ by_element.flatten(1)
+            reflected = torch.complex(phases.cos(), phases.sin()) @ by_element
             H = (turns[:, None] * reflected[:, None]).reshape(-1, *direct.shape) + direct
             F, _ = transceiver(H, drop.precoder, drop.multi_cell, drop.precoder_weights)
-            rates.append(sinr_rates(H @ F).sum(-1))
+            rates.append(sinr_rates(H @ F).sum((-2, -1)))
         best = int(torch.cat(rates).argmax())
         return H_bs.real.new_tensor(book.phases(np.array([best]))[0])

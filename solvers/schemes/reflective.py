@@ -47,6 +47,7 @@ class Reflective(Scheme):
     """
 
     surface: ClassVar[str | Surface] = "reflective"
+    wideband: ClassVar[bool] = True
 
     phase_bits: PhaseBits | None = 3
     group_size: PositiveInt = 1

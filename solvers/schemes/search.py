@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field, NonNegativeInt
 
@@ -42,6 +42,8 @@ class RedrisSearch(Scheme):
         >>> RedrisSearch().solve(problem).setting
         tensor([[ 1,  0, -1, -1]])
     """
+
+    wideband: ClassVar[bool] = True
 
     active_ports: int = DEFAULT_CEILING
     objective: Objective = "rate"

@@ -30,7 +30,7 @@ def search(
     follows plans of moves through the pool (`plan.py`, `walk.py`) and scores each move exactly
     (`moves.py`). The `cpu_` modules take the same steps in Numba.
     """
-    drops, ports, _ = problem.H_su.shape
+    drops, ports = len(problem.H_su), problem.H_su.shape[-2]
     if start is None:
         start = torch.full((drops, ports), -1, device=problem.H_su.device)
     else:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -114,6 +116,18 @@ def draw_problem():
         H_bu = 3e-7 * normal(drops, antennas, users)
         H_bs, H_su, H_bu = (torch.from_numpy(H).to(dtype) for H in (H_bs, H_su, H_bu))
         return Problem(H_bs=H_bs, H_su=H_su, H_bu=H_bu, **options)
+
+    return draw
+
+
+@pytest.fixture(scope="session")
+def draw_band(draw_problem):
+    """Subbands that have nothing in common, so that no single one can stand for the band."""
+
+    def draw(drops=2, subbands=3, **options):
+        flat = draw_problem(drops=drops * subbands, **options)
+        links = {key: getattr(flat, key) for key in ("H_bs", "H_su", "H_bu")}
+        return replace(flat, **{key: H.unflatten(0, (drops, -1)) for key, H in links.items()})
 
     return draw
 

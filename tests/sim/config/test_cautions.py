@@ -18,7 +18,7 @@ from redris.sim import (
 )
 from redris.sim.config.build import build_config, to_tree
 from redris.sim.config.cautions import caution_notes
-from redris.solvers import NoSurface
+from redris.solvers import NoSurface, RedrisTwoPort
 
 
 @pytest.mark.parametrize(
@@ -109,3 +109,10 @@ def test_a_doppler_search_that_does_not_suit_the_users_is_noted(speed_mps, carri
     )
     notes = [note for note in simulate(config).notes if "max_speed_mps" in note]
     assert [note.endswith(advice) for note in notes] == [True] * (advice is not None)
+
+
+def test_a_scheme_that_sees_one_subband_says_so():
+    band = Config(system=System(subbands=4))
+    (note,) = caution_notes(replace(band, scheme=RedrisTwoPort()))
+    assert "RedrisTwoPort chooses its setting for the central subband" in note
+    assert not [*caution_notes(band), *caution_notes(replace(band, scheme=NoSurface()))]
