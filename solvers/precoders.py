@@ -4,18 +4,16 @@ Transmit power and noise power are both 1 here: scale H by `Problem.noise_scale`
 """
 
 from collections.abc import Sequence
-from typing import get_args
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from .precision import divide, has_kernels, identity_like, power, widen
-from .problem import PrecoderKind, check_weights
-from .rates import sinr_rates
+from .problem import PrecoderKind, check_precoder, check_weights
 from .settings import SettingError
-
-WMMSE_ITERATIONS = 40
+from .sum_rate import sum_rate_precoder
 
 
 def transceiver(
@@ -31,13 +29,15 @@ def transceiver(
     power. With `multi_cell` the precoder is the identity, whatever `kind` and `weights`.
 
     For equal weights, "mmse" is H^H (H H^H + M I)^-1 and "zf" has the columns of H^H (H H^H)^-1
-    at equal power. "wmmse" ascends the weighted sum of log(1 + SINR).
+    at equal power. "wmmse" ascends the weighted sum of log(1 + SINR): on every subset of up to
+    8 users, and with more users from all of them and from the choice of "scheduled". That adds
+    users greedily while the weighted rate of zero forcing grows, and ascends on those alone. Under
+    both, a user who is not served has a column of exact zeros.
     """
     if not isinstance(H, Tensor) or H.ndim < 2 or not H.is_complex():
         raise SettingError("H", getattr(H, "dtype", type(H)), "give a complex tensor [..., M, N]")
     users, antennas = H.shape[-2:]
-    if kind not in get_args(PrecoderKind):
-        raise SettingError("precoder", kind, "use mmse, zf or wmmse")
+    check_precoder(kind)
     check_weights("weights", weights, users)
     if multi_cell:
         if users != antennas:
@@ -45,8 +45,8 @@ def transceiver(
         return identity_like(H).expand_as(H), wiener_scaling(H)
 
     weights = [1.0] * users if weights is None else [float(weight) for weight in weights]
-    if kind == "mmse" and has_kernels(H) and not H.requires_grad:
-        return _mmse_on_cpu(H, weights)
+    if kind != "zf" and has_kernels(H) and not H.requires_grad:
+        return _on_cpu(H, kind, np.array(weights) / sum(weights))
     wide = widen(H)
     w = wide.real.new_tensor(weights)
     if kind == "mmse":
@@ -56,9 +56,7 @@ def transceiver(
     if kind == "zf":
         F = _zero_forcing(wide, w, torch.finfo(H.dtype).eps).to(H.dtype)
     else:
-        # Good beams lie in the span of the users' channels, which has at most M dimensions.
-        span, coordinates = torch.linalg.qr(wide.mH)
-        F = (span @ _wmmse(coordinates.mH.resolve_conj(), w)).to(H.dtype)
+        F = sum_rate_precoder(wide, w / w.sum(), exhaustive=kind == "wmmse").to(H.dtype)
     return F, wiener_scaling(H @ F)
 
 
@@ -70,13 +68,21 @@ def wiener_scaling(received: Tensor) -> Tensor:
     return received.diagonal(dim1=-2, dim2=-1).conj() / (power(received).sum(-1) + 1)
 
 
-def _mmse_on_cpu(H: Tensor, weights: list[float]) -> tuple[Tensor, Tensor]:
-    from .kernels.precoder import mmse
-
+def _on_cpu(H: Tensor, kind: PrecoderKind, shares: NDArray[np.float64]) -> tuple[Tensor, Tensor]:
     *batch, users, antennas = H.shape
     flat = H.resolve_conj().reshape(-1, users, antennas).contiguous()
-    F, alpha = H.new_empty(len(flat), antennas, users), H.new_empty(len(flat), users)
-    mmse(flat.numpy(), np.array(weights) / sum(weights), F.numpy(), alpha.numpy())
+    if kind == "mmse":
+        from .kernels.precoder import mmse
+
+        F, alpha = H.new_empty(len(flat), antennas, users), H.new_empty(len(flat), users)
+        mmse(flat.numpy(), shares, F.numpy(), alpha.numpy())
+    else:
+        from .kernels.sum_rate import precode
+
+        flat = widen(flat)
+        F, alpha = flat.new_zeros(len(flat), antennas, users), flat.new_zeros(len(flat), users)
+        precode(flat.numpy(), shares, kind == "wmmse", F.numpy(), alpha.numpy())
+        F, alpha = F.to(H.dtype), alpha.to(H.dtype)
     return F.view(*batch, antennas, users), alpha.view(*batch, users)
 
 
@@ -97,11 +103,6 @@ def _unit_power(F: Tensor) -> Tensor:
     return divide(F, power(F).sum((-2, -1), keepdim=True).sqrt())
 
 
-def _share_power(beams: Tensor, weights: Tensor) -> Tensor:
-    """Keep each beam's direction and make its power proportional to its user's weight."""
-    return _unit_power(divide(beams, power(beams).sum(-2, keepdim=True).sqrt()) * weights.sqrt())
-
-
 def _zero_forcing(H: Tensor, weights: Tensor, resolution: float) -> Tensor:
     """Return the columns of H^H (H H^H)^-1, each scaled to a power in proportion to its weight.
 
@@ -111,31 +112,5 @@ def _zero_forcing(H: Tensor, weights: Tensor, resolution: float) -> Tensor:
     norms = power(H).sum(-1, keepdim=True).sqrt()
     served = (norms > 0) & (weights > 0).unsqueeze(-1)
     beams = torch.linalg.pinv(divide(H * served, norms), rtol=100 * resolution)
-    return _share_power(beams * served.mT, weights)
-
-
-def _wmmse(H: Tensor, weights: Tensor) -> Tensor:
-    """Ascend the weighted sum of log(1 + SINR) by alternating receivers, MSE weights and beams.
-
-    With G = H F and disturbance d_m = 1 + sum_{n != m} |G_mn|^2, a step sets t_m = w_m G_mm / d_m
-    and l_m = t_m conj(G_mm) / (d_m + |G_mm|^2), and then F to H^H diag(t), multiplied from the
-    left by (H^H diag(l) H / sum(l) + I)^-1 and scaled to unit power.
-
-    Power moves slowly between users at high SNR, so the start is the better of the MMSE precoder
-    and its beams with the high-SNR optimum, power in proportion to weight.
-    """
-    mmse = _unit_power(_mmse(H, weights))
-    shared = _share_power(mmse, weights)
-    gain = (sinr_rates(H @ shared) - sinr_rates(H @ mmse)) @ weights
-    F = torch.where(gain[..., None, None] > 0, shared, mmse)
-    others, H_H = 1 - identity_like(weights), H.mH.resolve_conj().contiguous()
-    for _ in range(WMMSE_ITERATIONS):
-        received = H @ F
-        signal = received.diagonal(dim1=-2, dim2=-1)
-        disturbance = (power(received) * others).sum(-1) + 1
-        targets = weights * signal / disturbance
-        loads = (targets * signal.conj()).real / (disturbance + power(signal))
-        shares = divide(loads, loads.sum(-1, keepdim=True))
-        system = (H_H * shares.unsqueeze(-2)) @ H + identity_like(H)
-        F = _unit_power(torch.linalg.inv_ex(system).inverse @ H_H * targets.unsqueeze(-2))
-    return F
+    beams = beams * served.mT
+    return _unit_power(divide(beams, power(beams).sum(-2, keepdim=True).sqrt()) * weights.sqrt())

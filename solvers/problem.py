@@ -17,9 +17,15 @@ from .settings import SettingError
 if TYPE_CHECKING:
     from torch import Tensor
 
-PrecoderKind = Literal["mmse", "zf", "wmmse"]
+PrecoderKind = Literal["mmse", "zf", "wmmse", "scheduled"]
 RateDefinition = Literal["mmse", "sinr"]
 Projection = Literal["greedy", "exact"]
+
+
+def check_precoder(kind: str) -> None:
+    """Raise `SettingError` unless `kind` is a `PrecoderKind`."""
+    if kind not in get_args(PrecoderKind):
+        raise SettingError("precoder", kind, "use mmse, zf, wmmse or scheduled")
 
 
 def check_weights(key: str, weights: Sequence[float] | None, users: int) -> None:
@@ -74,7 +80,7 @@ class Problem:
         noise_w: The noise power at each user.
         multi_cell: Whether N = M single-antenna base stations serve one user each, with no
             precoder.
-        precoder: "mmse", "zf" or "wmmse".
+        precoder: "mmse", "zf", "wmmse" or "scheduled"; see `transceiver`.
         precoder_weights: Each user's weight in the precoder. None is all equal.
         seeds: One for each drop, so that its result does not depend on the rest of the batch. None
             is 0, 1, ...
@@ -107,8 +113,7 @@ class Problem:
         for key in ("tx_power_w", "noise_w"):
             if not 0 < getattr(self, key) < math.inf:
                 raise SettingError(key, getattr(self, key), "give a positive power in watts")
-        if self.precoder not in get_args(PrecoderKind):
-            raise SettingError("precoder", self.precoder, "use mmse, zf or wmmse")
+        check_precoder(self.precoder)
         check_weights("precoder_weights", self.precoder_weights, users)
         if self.seeds is not None and (len(self.seeds) != drops or min(self.seeds) < 0):
             remedy = f"give one integer of 0 or more for each of the {drops} drops"

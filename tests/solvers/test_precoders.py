@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from redris.solvers import SettingError, transceiver
 from redris.solvers.rates import mse, sinr_rates
 
-KINDS = ["mmse", "zf", "wmmse"]
+KINDS = ["mmse", "zf", "wmmse", "scheduled"]
 
 
 def channels(*shape, seed=0):
