@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .results.outcome import Estimate
     from .tasks.export import export_paths
     from .world.base import Channel, World
+    from .world.elements import element_amplitudes
     from .world.geometric import Geometric
     from .world.links import Links
     from .world.mobility import InputMetadata, Mobility, Movement
@@ -57,6 +58,7 @@ _HOMES = {
     "results.outcome": ("Estimate",),
     "tasks.export": ("export_paths",),
     "world.base": ("Channel", "World"),
+    "world.elements": ("element_amplitudes",),
     "world.geometric": ("Geometric",),
     "world.links": ("Links",),
     "world.mobility": ("InputMetadata", "Mobility", "Movement"),
@@ -118,6 +120,7 @@ __all__ = [
     "TrackerCsi",
     "UserPaths",
     "World",
+    "element_amplitudes",
     "export_paths",
     "import_deepmimo",
     "load_results",

@@ -14,6 +14,8 @@ min_bs_distance_m: 100.0 # multi_cell draws each distance from here to bs_distan
 direct_distance_m: 500.0
 drop_distance_m: [10.0, 50.0] # from the surface to a user, in snapshot
 delay_spread_ns: 50.0 # mean lag of paths on the BS link and in snapshot; it needs subbands
+element: isotropic # as in the paper; aperture is the physical gain, pi cos(theta) a pass
+direct_loss_db: 0.0 # a further loss on the direct link
 surface_height_m: 5.0
 scatterer_cell_m: 15.0 # side of the square that one scatterer serves
 blockage_fraction: 0.0 # share of the time that a user's line of sight is blocked

@@ -8,6 +8,7 @@ system:
   noise_dbm: -94.0 # thermal noise in 100 MHz
   ports: 1024
 channel:
+  element: aperture
   reference_gain_db: -61.4 # free space at 1 m
   bs_exponent: 2.1
   user_exponent: 2.1

@@ -7,6 +7,7 @@ surface_shape: null # [columns, rows], which then sets ports
 bs_antennas: 32
 tx_power_dbm: 30.0
 noise_dbm: -100.0
+noise_figure_db: null # sets noise_dbm to thermal noise in the band, plus this
 carrier_hz: 3.0e+9
 bandwidth_hz: 30.0e+6
 subbands: 1 # frequencies at which the band is sampled; 1 is a flat band

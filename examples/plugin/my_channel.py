@@ -1,9 +1,20 @@
 """A channel model that lives outside redris. docs/python.md shows how to run it."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
-from redris.sim import Channel, Mobility, Paths, Streams, System, UserPaths, World
+from redris.sim import (
+    Channel,
+    Mobility,
+    Paths,
+    Streams,
+    System,
+    UserPaths,
+    World,
+    element_amplitudes,
+)
 from redris.solvers import settings
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
@@ -21,6 +32,8 @@ class TwoRay(Channel):
     surface_height_m: float = 5.0
     ground_reflection: float = -0.6
     wall_loss_db: float = 40.0
+    direct_loss_db: float = 0.0  # on top of the wall's
+    element: Literal["isotropic", "aperture"] = "aperture"
 
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         return TwoRayWorld(self, system, mobility, streams)
@@ -33,16 +46,17 @@ class TwoRayWorld(World):
         self.bs_m = np.array(model.bs_position_m)
         gains, delays_s, at_bs = self.rays(self.bs_m, self.surface_m)
         at_surface = self.rays(self.surface_m, self.bs_m)[2]
+        gains *= element_amplitudes(model.element, at_surface)
         feed = Paths(gains=gains, delays_s=delays_s, at_surface=at_surface, at_bs=at_bs)
         super().__init__(system, mobility.start(system.users, streams), feed)
 
     def user_paths(self, times_s: Floats) -> UserPaths:
         users_m = self.movement.positions_m(times_s)
         gains, delays_s, directions = self.rays(self.surface_m, users_m)
-        in_front = directions[..., 0] > 0
-        surface = Paths(gains=gains * in_front, delays_s=delays_s, at_surface=directions)
+        gains *= (directions[..., 0] > 0) * element_amplitudes(self.model.element, directions)
+        surface = Paths(gains=gains, delays_s=delays_s, at_surface=directions)
         gains, delays_s, directions = self.rays(self.bs_m, users_m)
-        wall = 10 ** (-self.model.wall_loss_db / 20)
+        wall = 10 ** (-(self.model.wall_loss_db + self.model.direct_loss_db) / 20)
         direct = Paths(gains=gains * wall, delays_s=delays_s, at_bs=directions)
         return UserPaths(surface=[surface], direct=[direct])
 

@@ -1,10 +1,11 @@
 """The radio system: sizes, powers and numerology."""
 
 import math
+from dataclasses import field
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, ValidationInfo, field_validator
 
 from ...solvers.layout import Layout, squarest
 from ...solvers.settings import SettingError, settings
@@ -13,6 +14,9 @@ from .ndarrays import Floats
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 DEFAULT_PORTS = 256
 MOST_PORTS = 2**24
+DEFAULT_NOISE_DBM = -100.0
+THERMAL_DBM_HZ = -174.0
+_LEAST_NOISE_DBM, _MOST_NOISE_DBM = -200, 50
 
 
 def watts(power_dbm: float) -> float:
@@ -30,19 +34,24 @@ class System:
         surface_shape: The surface's (columns, rows), which then sets `ports`.
         bs_antennas: N, in one cell.
         tx_power_dbm: The power of each base station.
-        noise_dbm: The noise power over the whole band. It does not follow `bandwidth_hz`.
+        noise_dbm: The noise power over the whole band. It follows `bandwidth_hz` only if
+            `noise_figure_db` sets it.
         carrier_hz: Sets the wavelength, and so the Doppler shifts.
         bandwidth_hz: Turns a rate into a throughput, and spaces the subbands.
         numerology: A slot of 14 symbols lasts 1 ms / 2^numerology.
         guard_symbols: Lost at each switch of the surface.
         subbands: The band is sampled in the middle of this many equal parts, each with its own
             sounding and precoder. 1 is a flat band.
+        noise_figure_db: Sets `noise_dbm` to -174 + 10 log10(bandwidth_hz) + this figure. A
+            `noise_dbm` that disagrees is refused, unless it is None or the default.
 
     Example:
         >>> System(ports=200).layout
         Layout(columns=20, rows=10)
         >>> System(surface_shape=(32, 2)).ports
         64
+        >>> System(noise_figure_db=7, bandwidth_hz=100e6).noise_dbm
+        -87.0
     """
 
     multi_cell: bool = False
@@ -51,17 +60,51 @@ class System:
     surface_shape: tuple[PositiveInt, PositiveInt] | None = None
     bs_antennas: PositiveInt = 32
     tx_power_dbm: Annotated[float, Field(ge=-100, le=100)] = 30.0
-    noise_dbm: Annotated[float, Field(ge=-200, le=50)] = -100.0
+    noise_figure_db: Annotated[float, Field(ge=0, le=100)] | None = None
+    # `dataclasses.replace` hands back the old `noise_dbm`, and this shows that nobody chose it.
+    _derived_noise_dbm: float | None = field(default=None, compare=False, repr=False)
+    noise_dbm: Annotated[float, Field(ge=_LEAST_NOISE_DBM, le=_MOST_NOISE_DBM)] = DEFAULT_NOISE_DBM
     carrier_hz: Annotated[float, Field(ge=1e6, le=1e13)] = 3e9
     bandwidth_hz: Annotated[float, Field(gt=0)] = 30e6
     numerology: Annotated[int, Field(ge=0, le=6)] = 1
     guard_symbols: Annotated[int, Field(ge=0, le=100_000)] = 1
     subbands: Annotated[int, Field(ge=1, le=1024)] = 1
 
+    @field_validator("noise_dbm", mode="before")
+    @classmethod
+    def _leave_open(cls, value: object, info: ValidationInfo) -> object:
+        """None stands for the value that a noise figure may replace."""
+        if value is not None:
+            return value
+        derived_dbm = info.data.get("_derived_noise_dbm")
+        follows = derived_dbm is not None and info.data.get("noise_figure_db") is not None
+        return derived_dbm if follows else DEFAULT_NOISE_DBM
+
     def __post_init__(self) -> None:
-        if self.surface_shape is None:
-            return
-        ports, shape = math.prod(self.surface_shape), list(self.surface_shape)
+        if self.surface_shape is not None:
+            self._set_ports(list(self.surface_shape))
+        if self.noise_figure_db is not None:
+            self._set_noise(self.noise_figure_db)
+
+    def _set_noise(self, figure_db: float) -> None:
+        # Rounding makes the stored value the same on every processor.
+        noise_dbm = round(THERMAL_DBM_HZ + 10 * math.log10(self.bandwidth_hz) + figure_db, 6)
+        gives = f"gives {noise_dbm:.2f} dBm in {self.bandwidth_hz / 1e6:g} MHz"
+        if not _LEAST_NOISE_DBM <= noise_dbm <= _MOST_NOISE_DBM:
+            remedy = f"that {gives}; check that system.bandwidth_hz is in Hz"
+            raise SettingError("noise_figure_db", figure_db, remedy)
+        before = DEFAULT_NOISE_DBM if self._derived_noise_dbm is None else self._derived_noise_dbm
+        if self.noise_dbm != before and abs(self.noise_dbm - noise_dbm) > 0.005:
+            remedy = (
+                f"system.noise_figure_db={figure_db:g} {gives}; add system.noise_figure_db=null to "
+                "use this noise, or set system.noise_dbm=null to follow the figure"
+            )
+            raise SettingError("noise_dbm", self.noise_dbm, remedy)
+        object.__setattr__(self, "noise_dbm", noise_dbm)
+        object.__setattr__(self, "_derived_noise_dbm", noise_dbm)
+
+    def _set_ports(self, shape: list[int]) -> None:
+        ports = math.prod(shape)
         if ports > MOST_PORTS:
             raise SettingError("surface_shape", shape, f"use at most {MOST_PORTS} elements")
         if self.ports not in (ports, DEFAULT_PORTS):

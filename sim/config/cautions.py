@@ -16,12 +16,13 @@ def caution_notes(config: Config) -> Iterator[str]:
         over_time
         and system.bandwidth_hz != usual.bandwidth_hz
         and system.noise_dbm == usual.noise_dbm
+        and system.noise_figure_db is None
     ):
         noise_dbm = usual.noise_dbm + 10 * math.log10(system.bandwidth_hz / usual.bandwidth_hz)
         yield (
             f"The noise does not follow system.bandwidth_hz, and is still that of "
-            f"{usual.bandwidth_hz / 1e6:g} MHz. For the same noise density, add "
-            f"system.noise_dbm={noise_dbm:.1f}."
+            f"{usual.bandwidth_hz / 1e6:g} MHz. Set system.noise_figure_db, or for the same noise "
+            f"density add system.noise_dbm={noise_dbm:.1f}."
         )
     if over_time and system.users > (pilots := config.csi.pilot_elements(system)):
         yield (

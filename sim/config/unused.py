@@ -62,11 +62,12 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
     flat = config.system.subbands == 1
     if flat and config.task != "solve":
         yield "system.subbands=1", ("channel.delay_spread_ns",)
+    bandwidth = ["system.bandwidth_hz"] * (config.system.noise_figure_db is None)
     if config.task == "snapshot":
-        yield "task=snapshot", (*_OVER_TIME, *["system.bandwidth_hz"] * flat)
+        yield "task=snapshot", (*_OVER_TIME, *bandwidth * flat)
     elif config.task == "solve":
         over_time = (key for key in _OVER_TIME if not key.startswith("channel."))
-        yield "task=solve", ("channel", "system.bandwidth_hz", *over_time)
+        yield "task=solve", ("channel", *bandwidth, *over_time)
     elif config.task == "simulate":
         yield "task=simulate", ("channel.drop_distance_m",)
         if isinstance(config.policy, Genie):

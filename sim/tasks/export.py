@@ -1,6 +1,7 @@
 """Writing a geometric world as a path file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,8 @@ def export_paths(
     times = np.atleast_1d(np.asarray(time_s, float))
     if times.ndim != 1 or not len(times) or not np.all(np.diff(times, prepend=-1e-12) > 0):
         raise InputError(f"time_s={times}: give rising times from 0 on, in seconds")
+    # A path file holds isotropic ends, and its replay applies the elements.
+    model = replace(model, element="isotropic")
     world = model.start(system, config.mobility, Streams(config.seed, replica))
     pairs_s = [np.array([time, time + _STEP_S]) for time in times]
     snapshots = [(pair_s, world.user_paths(pair_s)) for pair_s in pairs_s]

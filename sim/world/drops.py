@@ -9,6 +9,7 @@ from ..base.angles import direction
 from ..base.ndarrays import Complexes, Floats
 from ..base.streams import Streams, complex_normal
 from ..base.system import SPEED_OF_LIGHT_MPS, System
+from .elements import through_elements
 from .links import Links, bs_link, user_link
 from .paths import Paths
 from .propagation import Propagation
@@ -71,6 +72,9 @@ def draw_drop(system: System, model: Propagation, streams: Streams) -> Links:
     flights_s = bs_distances_m.repeat(model.bs_paths) / SPEED_OF_LIGHT_MPS
     bs_paths = replace(bs_paths, delays_s=bs_paths.delays_s - flights_s)
     bs_gains = model.path_gain(bs_distances_m, model.bs_exponent)
+    (passed,), _ = through_elements(model.element, [bs_paths])
+    before, after = (abs(p.gains.reshape(len(bs_gains), -1)) ** 2 for p in (bs_paths, passed))
+    bs_paths, bs_gains = passed, bs_gains * (after.sum(axis=1) / before.sum(axis=1))
     los, direct_gain = model.los_amplitude if model.in_sight else 0, model.direct_gain
     distances_m, near, far = np.empty(system.users), [], []
     near_s, far_s = [], []
@@ -89,6 +93,7 @@ def draw_drop(system: System, model: Propagation, streams: Streams) -> Links:
 
     gains, at_surface, _ = map(np.stack, zip(*near, strict=True))
     surface = Paths(gains=gains, delays_s=np.array(near_s), at_surface=at_surface)
+    (surface,), growth = through_elements(model.element, [surface])
     gains, _, at_bs = map(np.stack, zip(*far, strict=True))
     direct = Paths(
         gains=gains,
@@ -104,7 +109,7 @@ def draw_drop(system: System, model: Propagation, streams: Streams) -> Links:
         H_bu=user_link(rows([direct], "bs")[0], system),
         path_gains=(
             bs_gains.repeat(system.antennas // len(bs_gains)),
-            model.path_gain(distances_m, model.user_exponent),
+            model.path_gain(distances_m, model.user_exponent) * growth,
             np.full(system.users, direct_gain),
         ),
     )

@@ -14,6 +14,7 @@ from ..base.system import SPEED_OF_LIGHT_MPS, System
 from .base import Channel, World
 from .blockage import Blockage
 from .drops import draw_bs_paths, draw_directions, draw_drop
+from .elements import through_elements
 from .links import Links
 from .mobility import Mobility
 from .paths import Paths, UserPaths
@@ -47,6 +48,9 @@ class Geometric(Propagation, Channel):
         drop_distance_m: The range of distances from the surface to a user in static drops.
         delay_spread_ns: On the BS link and in static drops, which have no geometry, the mean of
             the exponential delays by which paths follow their link's first.
+        element: "isotropic" is the paper's. "aperture" gives each element of the surface the power
+            gain pi cos(theta) on each pass, as its area of half a wavelength squared implies.
+        direct_loss_db: A further loss on the direct link, such as a wall's.
         surface_height_m: The surface's height above the ground.
         scatterer_cell_m: The side of the square of ground that one scatterer serves.
         blockage_fraction: The share of the time for which a user's line of sight is blocked.
@@ -103,6 +107,7 @@ class GeometricWorld(World):
         self, model: Geometric, system: System, mobility: Mobility, streams: Streams
     ) -> None:
         bs_paths, _ = draw_bs_paths(system, model, streams)
+        (bs_paths,), _ = through_elements(model.element, [bs_paths])
         super().__init__(system, mobility.start(system.users, streams), bs_paths)
         self._model, self._direct_gain = model, model.direct_gain
         self._surface_m = np.array([0, 0, model.surface_height_m])
@@ -163,4 +168,6 @@ class GeometricWorld(World):
         if self._direct_field is not None:
             amplitudes = np.sqrt(direct_gains)
             direct.append(self._direct_field.paths(positions_m, amplitudes, wavelength_m))
-        return UserPaths(surface=surface, direct=direct, path_gains=(surface_gains, direct_gains))
+        surface, growth = through_elements(model.element, surface)
+        path_gains = surface_gains * growth, direct_gains
+        return UserPaths(surface=surface, direct=direct, path_gains=path_gains)

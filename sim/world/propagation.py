@@ -1,5 +1,6 @@
 """The paper's Table I: path counts, path loss and distances."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from ...solvers.settings import SettingError, settings
 from ..base.ndarrays import Floats
+from .elements import Element, LossDb
 
 Exponent = Annotated[float, Field(ge=0, le=10)]
 
@@ -33,6 +35,8 @@ class Propagation:
     direct_distance_m: PositiveFloat = 500.0
     drop_distance_m: tuple[PositiveFloat, PositiveFloat] = (10.0, 50.0)
     delay_spread_ns: Annotated[float, Field(ge=0, le=1e6)] = 50.0
+    element: Element = "isotropic"
+    direct_loss_db: LossDb = 0.0
 
     def __post_init__(self) -> None:
         if self.drop_distance_m[0] > self.drop_distance_m[1]:
@@ -49,7 +53,8 @@ class Propagation:
 
     @property
     def direct_gain(self) -> float:
-        return float(self.path_gain(np.array(self.direct_distance_m), self.direct_exponent))
+        gain = float(self.path_gain(np.array(self.direct_distance_m), self.direct_exponent))
+        return gain * math.pow(10, -self.direct_loss_db / 10)
 
     @property
     def los_amplitude(self) -> float:

@@ -14,6 +14,7 @@ from ...base.streams import Streams
 from ...base.system import System
 from ...files.scenes.path_file import Scene, read_scene
 from ..base import Channel, World
+from ..elements import Element, LossDb
 from ..mobility import InputMetadata, Mobility
 from .orientation import Facing, towards_bs_and_users, towards_surface
 from .replay import RaytracedWorld, heard
@@ -39,6 +40,10 @@ class Raytraced(Channel):
         bs_azimuth_deg: The way that the base station's array faces.
         bs_tilt_deg: That array's tilt.
         max_paths: Keep only this many of each user link's strongest paths, for speed.
+        element: "aperture" gives each element of the surface the power gain pi cos(theta) on each
+            pass, as its area of half a wavelength squared implies. "isotropic" gives it none, which
+            understates the surface by up to 9.9 dB.
+        direct_loss_db: A further loss on the direct link, such as a wall's.
     """
 
     uses_mobility: ClassVar[bool] = False
@@ -49,10 +54,19 @@ class Raytraced(Channel):
     bs_azimuth_deg: float | None = None
     bs_tilt_deg: Tilt | None = None
     max_paths: PositiveInt | None = None
+    element: Element = "isotropic"
+    direct_loss_db: LossDb = 0.0
 
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         scene, surface, bs = scene_of(self, system)
-        return _world(scene, system, surface, bs, self.max_paths)
+        return _world(scene, system, surface, bs, self.max_paths, self.element, self.direct_loss_db)
+
+    def cautions(self, system: System, over_time: bool) -> list[str]:
+        note = (
+            "The surface's elements are isotropic, which understates it by up to 9.9 dB. For their "
+            "physical gain, add channel.element=aperture."
+        )
+        return [note] if self.element == "isotropic" else []
 
     def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         scene, surface, bs = scene_of(self, system)

@@ -10,14 +10,15 @@ from ...base.ndarrays import Floats
 from ...base.system import System
 from ...files.scenes.path_file import Scene, TracedPaths
 from ..base import World
+from ..elements import Element, element_amplitudes
 from ..paths import Paths, UserPaths
 from .orientation import Facing
 from .walks import walks_of
 
 
-def heard(link: TracedPaths, directions: Floats, surface: Facing | None) -> Floats:
+def heard(link: TracedPaths, directions: Floats, surface: Facing) -> Floats:
     """Return 1 for each path that counts, and 0 for padding and for those behind the surface."""
-    in_front = True if surface is None else surface.local(directions)[..., 0] >= 0
+    in_front = surface.local(directions)[..., 0] >= 0
     return (link.valid & in_front).astype(float)
 
 
@@ -29,18 +30,26 @@ class RaytracedWorld(World):
     """
 
     def __init__(
-        self, scene: Scene, system: System, surface: Facing, bs: Facing, max_paths: int | None
+        self,
+        scene: Scene,
+        system: System,
+        surface: Facing,
+        bs: Facing,
+        max_paths: int | None,
+        element: Element,
+        direct_loss_db: float,
     ) -> None:
+        self._scene, self._surface, self._bs, self._max_paths = scene, surface, bs, max_paths
+        self._element, self._direct_amplitude = element, 10 ** (-direct_loss_db / 20)
         link = scene.bs_ris
         bs_paths = Paths(
-            gains=link.gains(scene.frequency_hz) * heard(link, link.arrivals, surface),
+            gains=link.gains(scene.frequency_hz) * self._pass(link, link.arrivals),
             delays_s=link.tau.astype(float),
             at_surface=surface.local(link.arrivals),
             at_bs=bs.local(link.departures),
         )
         system = replace(system, users=scene.user_pos.shape[1])
         super().__init__(system, walks_of(scene, surface), bs_paths)
-        self._scene, self._surface, self._bs, self._max_paths = scene, surface, bs, max_paths
         self._times_s = scene.time_s - scene.time_s[0]
         self._midpoints_s = (self._times_s[1:] + self._times_s[:-1]) / 2
         self._link = lru_cache(maxsize=256)(self._read_link)
@@ -56,12 +65,17 @@ class RaytracedWorld(World):
                 groups.append(replace(paths, instants=slice(start, stop)))
         return UserPaths(surface=links[0], direct=links[1], path_gains=(gains[0], gains[1]))
 
+    def _pass(self, link: TracedPaths, directions: Floats) -> Floats:
+        """Return the amplitude gain of each path on its pass through an element."""
+        amplitudes = element_amplitudes(self._element, self._surface.local(directions))
+        return heard(link, directions, self._surface) * amplitudes
+
     def _read_link(self, snapshot: int, direct: bool) -> tuple[Paths, Floats]:
         """Return the strongest paths, and the power of all that are heard."""
         link = (self._scene.bs_user if direct else self._scene.ris_user)[snapshot]
         departures = link.departures
         gains = link.gains(self._scene.frequency_hz)
-        gains = gains * heard(link, departures, None if direct else self._surface)
+        gains = gains * (self._direct_amplitude if direct else self._pass(link, departures))
         count = min(np.count_nonzero(gains, axis=-1).max(), self._max_paths or gains.size)
         kept = np.arange(len(gains))[:, None], np.argsort(-np.abs(gains), axis=-1)[:, :count]
         paths = Paths(

@@ -63,8 +63,10 @@ def test_the_example_channel_gives_the_free_space_budget(two_ray):
         scheme=Reflective(phase_bits=8),
         policy=Genie(),
     )
-    lengths_m = np.linalg.norm([user_m, [30, -40, 15]] - np.array([0, 0, 5]), axis=1)
-    snr = 1e13 * 4 * 32**2 * np.prod(system.wavelength_m / (4 * np.pi * lengths_m)) ** 2
+    offsets_m = [user_m, [30, -40, 15]] - np.array([0, 0, 5])
+    lengths_m = np.linalg.norm(offsets_m, axis=1)
+    area_m2, cosines = 32 * system.wavelength_m**2 / 4, offsets_m[:, 0] / lengths_m
+    snr = 1e13 * 4 * area_m2**2 * cosines.prod() / (4 * np.pi * lengths_m.prod()) ** 2
     rate = simulate(config).metrics["gross_rate_bps_hz"].mean
     assert rate == pytest.approx(np.log2(1 + snr), abs=0.01)
 
