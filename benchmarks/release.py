@@ -34,7 +34,12 @@ for line in sys.stdin:
 """
 
 # What this checkout runs, beside the default job of the earlier commit.
-JOBS = {"Default": "", "csi=paths": "csi=PathsCsi()", "csi=tracker": "csi=TrackerCsi()"}
+JOBS = {
+    "Default": "",
+    "csi=paths": "csi=PathsCsi()",
+    "csi=tracker": "csi=TrackerCsi()",
+    "system.subbands=12 link=nr": "system=System(subbands=12), link=Nr()",
+}
 
 
 def tables(quick: bool, revision: str = FIRST_RELEASE) -> Iterator[Table]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .phy.estimators.paths import PathsCsi
     from .phy.estimators.tracker import TrackerCsi
     from .phy.link import Delivery, Link, Reception, Shannon
+    from .phy.nr.model import Nr
     from .protocol.observation import Observation, Offer
     from .protocol.policies import Adaptive, Genie, Periodic, Policy, RateDrop, Static
     from .report.table import load_results
@@ -52,6 +53,7 @@ _HOMES = {
     "phy.estimators.paths": ("PathsCsi",),
     "phy.estimators.tracker": ("TrackerCsi",),
     "phy.link": ("Delivery", "Link", "Reception", "Shannon"),
+    "phy.nr.model": ("Nr",),
     "protocol.observation": ("Observation", "Offer"),
     "protocol.policies": ("Adaptive", "Genie", "Periodic", "Policy", "RateDrop", "Static"),
     "report.table": ("load_results",),
@@ -95,6 +97,7 @@ __all__ = [
     "Matrices",
     "Mobility",
     "Movement",
+    "Nr",
     "Observation",
     "Offer",
     "Paths",

@@ -15,6 +15,7 @@ from ..config.run import Config
 from ..phy.csi import exact_estimate
 from ..phy.error_models import ErrorModel
 from ..phy.estimator import Estimator, Knowledge
+from ..phy.link_checking import start_checked
 from ..phy.transmitter import Transmitter
 from ..protocol.acquisition import (
     Acquirer,
@@ -67,7 +68,7 @@ class Replica:
         self.downlink = Downlink(
             world=self.world,
             transmitter=transmitter,
-            deliver=config.link.start(system, config.rate, self._streams),
+            deliver=start_checked(config.link, system, config.rate, self._streams),
             noise=self._streams.generator("sounding noise"),
             sounding_variance=config.csi.sounding_variance(system),
             measures=policy.measures,

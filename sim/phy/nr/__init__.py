@@ -1,0 +1,1 @@
+"""The link model of 5G NR: link adaptation, block errors and retransmissions."""

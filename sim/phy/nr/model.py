@@ -1,0 +1,98 @@
+"""The settings of link=nr."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated
+
+from pydantic import Field
+
+from ....solvers.settings import SettingError, settings
+from ...base.sections import Rate
+from ...base.streams import Streams
+from ...base.system import System
+from ..link import Delivery, Link, Reception
+from .formats import block_formats
+from .tables import mcs_table
+
+_RESOURCE_BLOCK_SUBCARRIERS = 12
+# At 15 kHz. It doubles with the subcarrier spacing.
+_WIDEST_CARRIER_HZ = 50e6
+
+
+@settings
+class Nr(Link):
+    """5G NR: an MCS chosen from old reports, blocks that fail, and retransmissions.
+
+    A user gets one transport block a slot, over the S samples on which it is served. With the
+    beta of the block's MCS, their SINRs combine by EESM:
+
+        SINR_eff = -beta ln(mean over S of exp(-SINR / beta)).
+
+    A block of C code blocks fails with probability 1 - (1 - BLER(SINR_eff))^C, by Sionna's curves.
+    The base station takes the highest MCS that meets `bler_target` at the reported SINR_eff less an
+    offset. A failed block is sent again ahead of new data, and the SINR_eff of its copies add up.
+
+    Attributes:
+        mcs_table: 1 reaches 64-QAM, and 2 reaches 256-QAM.
+        bler_target: The share of first transmissions that the outer loop lets fail.
+        step_db: A failure raises the offset by this much. A success lowers it by
+            step_db x bler_target / (1 - bler_target).
+        feedback_delay_slots: The slots from a transmission to the first use of its report and its
+            acknowledgement.
+        max_retransmissions: After this many, a block is dropped.
+
+    Example:
+        >>> from redris.sim import Config, Nr
+        >>> Config(link=Nr(feedback_delay_slots=8)).link.bler_target
+        0.1
+    """
+
+    mcs_table: Annotated[int, Field(ge=1, le=2)] = 2
+    bler_target: Annotated[float, Field(ge=0.001, le=0.9)] = 0.1
+    step_db: Annotated[float, Field(ge=0, le=10)] = 0.25
+    feedback_delay_slots: Annotated[int, Field(ge=1, le=256)] = 4
+    max_retransmissions: Annotated[int, Field(ge=0, le=100)] = 3
+
+    def check(self, system: System, rate: Rate) -> None:
+        if rate.definition == "mmse":
+            remedy = "the error curves of link=nr take the SINR; use sinr, or link=shannon"
+            raise SettingError("rate.definition", rate.definition, remedy)
+        spacing_hz, bandwidth = 15e3 * 2**system.numerology, f"{system.bandwidth_hz:g}"
+        numerology = f"at system.numerology={system.numerology}"
+        if system.subcarriers < _RESOURCE_BLOCK_SUBCARRIERS:
+            least_hz = _RESOURCE_BLOCK_SUBCARRIERS * spacing_hz
+            remedy = f"link=nr needs a resource block; {numerology}, use at least {least_hz:g}"
+            raise SettingError("system.bandwidth_hz", bandwidth, remedy)
+        if system.bandwidth_hz > (most_hz := _WIDEST_CARRIER_HZ * 2**system.numerology):
+            remedy = (
+                f"link=nr has one carrier, of at most {most_hz / 1e6:g} MHz {numerology}; "
+                "narrow the band or raise the numerology"
+            )
+            raise SettingError("system.bandwidth_hz", bandwidth, remedy)
+        if system.subbands > system.subcarriers:
+            remedy = f"link=nr needs a subcarrier in each; use at most {system.subcarriers}"
+            raise SettingError("system.subbands", system.subbands, remedy)
+        slowest = mcs_table(self.mcs_table).efficiencies[0]
+        if rate.cap_bps_hz is not None and rate.cap_bps_hz < slowest:
+            least = math.ceil(slowest * 100) / 100
+            remedy = f"that is below the lowest MCS of link=nr; use at least {least:g}, or null"
+            raise SettingError("rate.cap_bps_hz", rate.cap_bps_hz, remedy)
+
+    def start(
+        self, system: System, rate: Rate, streams: Streams
+    ) -> Callable[[Reception], Delivery]:
+        from .sender import NrDeliverer, Rules
+
+        target, subcarriers = self.bler_target, system.subcarriers
+        formats = block_formats(
+            self.mcs_table, subcarriers, system.subbands, target, rate.cap_bps_hz
+        )
+        rules = Rules(
+            table=mcs_table(self.mcs_table),
+            formats=formats,
+            up_db=self.step_db,
+            down_db=self.step_db * target / (1 - target),
+            delay_slots=self.feedback_delay_slots,
+            max_retransmissions=self.max_retransmissions,
+        )
+        return NrDeliverer(rules, system.users, subcarriers, streams.generator("block errors"))
