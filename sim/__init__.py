@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .world.motion import GaussMarkov, Linear, RandomDirection, RandomWaypoint
     from .world.paths import Paths, UserPaths
     from .world.raytraced.channel import Raytraced
+    from .world.tr38901.channel import Tr38901
     from .world.traces.mobility import Trace
 
 _HOMES = {
@@ -67,6 +68,7 @@ _HOMES = {
     "world.motion": ("GaussMarkov", "Linear", "RandomDirection", "RandomWaypoint"),
     "world.paths": ("Paths", "UserPaths"),
     "world.raytraced.channel": ("Raytraced",),
+    "world.tr38901.channel": ("Tr38901",),
     "world.traces.mobility": ("Trace",),
 }
 
@@ -119,6 +121,7 @@ __all__ = [
     "Static",
     "Streams",
     "System",
+    "Tr38901",
     "Trace",
     "TrackerCsi",
     "UserPaths",

@@ -37,6 +37,8 @@ def check_task(config: Config) -> None:
     if task == "snapshot" and not config.channel.draws_drops:
         remedy = "it has no static drops for task=snapshot; use channel=geometric or task=simulate"
         raise SettingError("channel", type(config.channel).__name__.lower(), remedy)
+    if task != "solve":
+        config.channel.check_system(config.system)
     if not isinstance(config.csi, ErrorModel | Estimator):
         remedy = "extend redris.sim.Estimator or redris.sim.ErrorModel, not Csi itself"
         raise SettingError("csi", type(config.csi).__name__, remedy)

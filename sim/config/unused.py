@@ -32,6 +32,7 @@ _OVER_TIME = (
     "channel.blockage_mean_s",
     "channel.blockage_db",
 )
+_GEOMETRY = ("system.carrier_hz", "channel.surface_height_m")
 _PHASE_CODEC = ("control.phase_codec", "control.beams")
 
 
@@ -64,7 +65,8 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "system.subbands=1", ("channel.delay_spread_ns",)
     bandwidth = ["system.bandwidth_hz"] * (config.system.noise_figure_db is None)
     if config.task == "snapshot":
-        yield "task=snapshot", (*_OVER_TIME, *bandwidth * flat)
+        used = _GEOMETRY if config.channel.drops_have_geometry else ()
+        yield "task=snapshot", (*(key for key in _OVER_TIME if key not in used), *bandwidth * flat)
     elif config.task == "solve":
         over_time = (key for key in _OVER_TIME if not key.startswith("channel."))
         yield "task=solve", ("channel", *bandwidth, *over_time)

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from ..base.ndarrays import Complexes, Floats
 from ..phy.estimator import scattered
 from ..phy.transmitter import Transmitter
 from ..world.base import World, user_rows
-from ..world.paths import during
-from ..world.responses import bs_factors, link_rows
+from ..world.responses import bs_factors
 
 _BLOCK_ENTRIES = 2**18
 
@@ -40,9 +38,8 @@ class TrueChannel:
         """Return the noise-scaled H [T, M, F N], with `switches` by the instant they precede."""
         transmitter, count = self._transmitter, len(times_s)
         system, dtype = transmitter.system, transmitter.numpy_dtype
-        paths = self._world.user_paths(times_s)
-        rows_of = partial(link_rows, system=system, offsets_hz=self._offsets_hz, dtype=dtype)
-        H = rows_of(paths.direct, "bs", times_s=times_s)
+        responses = self._world.user_responses(times_s)
+        H = responses.rows("bs", self._offsets_hz, dtype)
         parts = H.view(H.real.dtype)  # A real product is the quicker.
         parts *= transmitter.noise_scale
         if not transmitter.scheme.surface_type.scatters:
@@ -56,8 +53,7 @@ class TrueChannel:
             if start in switches:
                 self._leaving = next(fields)
             span = slice(start, stop)
-            groups = during(paths.surface, count, span)
-            rows[span] = rows_of(groups, "surface", times_s=times_s[span], through=self._leaving)
+            rows[span] = responses.rows("surface", self._offsets_hz, dtype, span, self._leaving)
         H += self._mixed(rows)
         return H
 
@@ -66,8 +62,8 @@ class TrueChannel:
         world, system = self._world, self._transmitter.system
         H = np.empty((len(times_s), system.users, system.subbands * system.antennas), complex)
         for span, leaving in self._scattered(patterns, self._arriving):
-            paths = world.user_paths(times_s[span])
-            surface, direct = user_rows(world, paths, times_s[span], self._offsets_hz)
+            responses = world.user_responses(times_s[span])
+            surface, direct = user_rows(world, responses, times_s[span], self._offsets_hz)
             rows = surface.reshape(len(leaving), -1, system.ports) @ leaving
             H[span] = self._mixed(rows.reshape(len(leaving), system.users, -1)) + direct
         return H

@@ -4,7 +4,7 @@ Shapes use T instants, K ports, N antennas and M seats. Every answer is a pure f
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..base.system import System
 from .links import Links, bs_link, user_link
 from .mobility import InputMetadata, Mobility, Movement
 from .paths import Paths, UserPaths
-from .responses import CARRIER, bs_factors, link_rows
+from .responses import CARRIER, PathResponses, UserResponses, bs_factors
 
 
 class World(ABC):
@@ -57,6 +57,10 @@ class World(ABC):
     def user_paths(self, times_s: Floats) -> UserPaths:
         """Return the users' paths at ascending times. Calls come in any order, and may repeat."""
 
+    def user_responses(self, times_s: Floats) -> UserResponses:
+        """Return `user_paths` as the engine reads them. Built-in worlds may know a faster way."""
+        return PathResponses(self.system, times_s, self.user_paths(times_s))
+
     @cached_property
     def H_bs(self) -> Complexes:
         """The link from the base station to the surface at the carrier, [K, N]."""
@@ -72,12 +76,12 @@ class World(ABC):
         self, times_s: Floats, dtype: type[np.complexfloating] = np.complex128
     ) -> tuple[Complexes, Complexes]:
         """Return H_su^H [T, M, K] and H_bu^H [T, M, N] at the carrier. Empty seats are zero."""
-        return user_rows(self, self.user_paths(times_s), times_s, CARRIER, dtype)
+        return user_rows(self, self.user_responses(times_s), times_s, CARRIER, dtype)
 
     def path_gains(self, time_s: float) -> tuple[Floats, Floats]:
         """Return each seat's path loss as a power gain [M], from the surface and direct."""
         times_s = np.array([time_s])
-        return _path_gains(self, self.user_paths(times_s), times_s)
+        return _path_gains(self, self.user_responses(times_s), times_s)
 
 
 class Channel(ABC):
@@ -85,9 +89,11 @@ class Channel(ABC):
 
     Attributes:
         uses_mobility: False for a model that brings its own users, and ignores the mobility group.
+        drops_have_geometry: Whether static drops depend on the carrier and the surface's height.
     """
 
     uses_mobility: ClassVar[bool] = True
+    drops_have_geometry: ClassVar[bool] = False
 
     @abstractmethod
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
@@ -101,6 +107,9 @@ class Channel(ABC):
     def draws_drops(self) -> bool:
         """Whether `drop` is implemented."""
         return type(self).drop is not Channel.drop
+
+    def check_system(self, system: System) -> None:  # noqa: B027
+        """Raise `SettingError` if the model does not cover `system`, in any task."""
 
     def facts(self, system: System, mobility: Mobility) -> InputMetadata:
         """Read and check any input, raising `InputError` or `SettingError` before work starts."""
@@ -118,46 +127,34 @@ class Channel(ABC):
 def links_at(world: World, time_s: float) -> Links:
     """Return the true links. The BS-surface link is calibrated, so its path gain is not needed."""
     times_s = np.array([time_s])
-    paths = world.user_paths(times_s)
+    responses = world.user_responses(times_s)
     system = world.system
-    surface, direct = user_rows(world, paths, times_s, system.subband_offsets_hz)
+    surface, direct = user_rows(world, responses, times_s, system.subband_offsets_hz)
     return Links(
         H_bs=world.band_H_bs,
         H_su=user_link(surface[0], system),
         H_bu=user_link(direct[0], system),
-        path_gains=(np.zeros(system.antennas), *_path_gains(world, paths, times_s)),
+        path_gains=(np.zeros(system.antennas), *_path_gains(world, responses, times_s)),
     )
 
 
 def user_rows(
     world: World,
-    paths: UserPaths,
+    responses: UserResponses,
     times_s: Floats,
     offsets_hz: Floats,
     dtype: type[np.complexfloating] = np.complex128,
 ) -> tuple[Complexes, Complexes]:
     """Return the `link_rows` of both links, with zero rows for empty seats."""
-    rows = partial(link_rows, system=world.system, times_s=times_s, offsets_hz=offsets_hz)
-    surface, direct = (
-        rows(paths.surface, "surface", dtype=dtype),
-        rows(paths.direct, "bs", dtype=dtype),
-    )
+    surface = responses.rows("surface", offsets_hz, dtype)
+    direct = responses.rows("bs", offsets_hz, dtype)
     if (occupants := world.movement.occupants(times_s)) is not None:
         surface[occupants < 0] = direct[occupants < 0] = 0
     return surface, direct
 
 
-def _path_gains(world: World, paths: UserPaths, instant_s: Floats) -> tuple[Floats, Floats]:
-    gains = np.zeros((2, world.system.users))
-    if paths.path_gains is not None:
-        gains[:] = paths.path_gains[0][0], paths.path_gains[1][0]
-    else:
-        for total, link in zip(gains, (paths.surface, paths.direct), strict=True):
-            for group in link:
-                powers = abs(group.gains_at(instant_s)) ** 2
-                if group.cell_gains is not None:
-                    powers *= np.mean(abs(group.cell_gains) ** 2, axis=-1)
-                total += powers.sum(axis=(0, 2))
+def _path_gains(world: World, responses: UserResponses, instant_s: Floats) -> tuple[Floats, Floats]:
+    gains = responses.path_gains()
     if (occupants := world.movement.occupants(instant_s)) is not None:
         gains[:, occupants[0] < 0] = 0
     return gains[0], gains[1]

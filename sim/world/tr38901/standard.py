@@ -1,0 +1,175 @@
+"""All that is asked of Sionna: path loss, the statistics of large-scale parameters, and rays.
+
+A link starts at a source above the origin, which is the standard's base station. Axes of length 2
+are out of sight, then in sight.
+"""
+
+import itertools
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.angles import direction
+from ...base.ndarrays import Flags, Floats
+from ...base.sionna_guard import borrowed_sionna
+from .environments import ENVIRONMENTS, EnvironmentName
+
+# The standard correlates its parameters in this order, so shadowing depends on one field alone.
+PARAMETERS = ("SF", "K", "DS", "ASD", "ASA", "ZSD", "ZSA")
+_SIONNA_ORDER = ("DS", "ASD", "ASA", "SF", "K", "ZSA", "ZSD")
+_NAMING_ORDER = ("ZSD", "ZSA", "ASD", "ASA", "DS", "SF", "K")  # as in "corrZSDvsK"
+_WIDEST_DEG = {"ASD": 104.0, "ASA": 104.0, "ZSD": 52.0, "ZSA": 52.0}
+_GROUNDS_M = np.r_[0, np.geomspace(0.1, 1e5, 400)]
+_HEIGHT_STEP_M = 0.5
+
+
+class Clusters(NamedTuple):
+    """Sionna's draws for L links of C clusters of R rays. Directions point away from their end."""
+
+    los_shares: Floats  # [L], K / (K + 1) in sight and 0 out of it
+    powers: Floats  # [L, C], as shares of the scattered power
+    lags_s: Floats  # [L, C], behind the straight path
+    cluster_spreads_s: Floats  # [L], which parts the rays of the two strongest clusters
+    departures: Floats  # [L, C, R, 3]
+    arrivals: Floats
+
+
+class Standard:
+    """One environment at one carrier, for a source at one height.
+
+    Attributes:
+        decorrelations_m: The correlation distance of each of `PARAMETERS`, [2, 7].
+        mixing: The lower Cholesky factors of their correlation matrices, [2, 7, 7].
+        shadowing_db: The deviation of the shadowing, [2].
+    """
+
+    def __init__(self, name: EnvironmentName, carrier_hz: float, height_m: float) -> None:
+        self.environment, self._height_m = ENVIRONMENTS[name], height_m
+        low_m, high_m = self.environment.heights_m
+        heights_m = np.arange(low_m, high_m + _HEIGHT_STEP_M / 2, _HEIGHT_STEP_M)
+        with borrowed_sionna():
+            self._scenario = _scenario(name, carrier_hz)
+            self._place(np.array([[[10.0, 0, low_m]]] * 2), np.array([False, True]))
+            self.decorrelations_m = np.stack([self._get(f"corrDist{p}") for p in PARAMETERS], 1)
+            self.shadowing_db = self._get("sigmaSF")
+            correlations = np.tile(np.eye(len(PARAMETERS)), (2, 1, 1))
+            for pair in itertools.combinations(_NAMING_ORDER, 2):
+                i, j = map(PARAMETERS.index, pair)
+                correlations[:, i, j] = correlations[:, j, i] = self._get("corr" + "vs".join(pair))
+            self.mixing = np.linalg.cholesky(correlations)
+            self._losses_db = np.stack([self._tabulate(heights_m, los) for los in (False, True)])
+
+    def path_losses_db(self, ground_m: Floats, height_m: Floats) -> Floats:
+        """Return [2, ...], without shadowing. Sionna takes milliseconds a call, hence the table."""
+        table = self._losses_db
+        along = np.interp(ground_m, _GROUNDS_M, np.arange(len(_GROUNDS_M)))
+        up = (np.clip(height_m, *self.environment.heights_m) - self.environment.heights_m[0]) / (
+            _HEIGHT_STEP_M
+        )
+        i = np.minimum(up.astype(int), table.shape[1] - 2)
+        j = np.minimum(along.astype(int), table.shape[2] - 2)
+        below, above = (
+            table[:, row, j] + (along - j) * (table[:, row, j + 1] - table[:, row, j])
+            for row in (i, i + 1)
+        )
+        losses_db: Floats = below + (up - i) * (above - below)
+        return losses_db
+
+    def draw(self, points_m: Floats, sight: bool | Floats, normals: Floats, seed: int) -> Clusters:
+        """Draw the links to `points_m` [L, 3], whose clusters correlate as in clause 7.6.3.1.
+
+        Unless `sight` is forced, it holds uniform numbers [L] to compare with the standard's
+        probability. `normals` [L, 2, 7] are the independent fields behind `PARAMETERS`.
+        """
+        with borrowed_sionna(seed):
+            from sionna.phy.channel.tr38901 import RaysGenerator
+
+            scenario = self._scenario
+            self._place(points_m[None], np.full(len(points_m), sight is not False))
+            if not isinstance(sight, bool):
+                self._place(points_m[None], sight < _numbers(scenario.los_probability)[0, 0])
+            los = scenario.los.numpy()[0, 0]
+            parameters = self._parameters(normals, los)
+            generator = RaysGenerator(scenario, enable_spatial_consistency=len(points_m) > 1)
+            generator.topology_updated_callback()
+            rays = generator(parameters)
+            spreads_s = self._get("cDS") / 1e9
+        k_factors = _numbers(parameters.k_factor)[0, 0]
+        aod, zod, aoa, zoa, powers, lags_s = (
+            _numbers(getattr(rays, name))[0, 0]
+            for name in ("aod", "zod", "aoa", "zoa", "powers", "delays")
+        )
+        departures, arrivals = direction(aod, np.pi / 2 - zod), direction(aoa, np.pi / 2 - zoa)
+        shares = los * k_factors / (k_factors + 1)
+        return Clusters(shares, powers, lags_s, spreads_s, departures, arrivals)
+
+    def _parameters(self, normals: Floats, los: Flags) -> Any:
+        """Take step 4 of clause 7.5 with given fields, since Sionna's own end with each call."""
+        import torch
+        from sionna.phy.channel.tr38901 import LSP
+
+        states = los.astype(int)
+        mixed = np.einsum("lij,lj->il", self.mixing[states], normals[np.arange(len(los)), states])
+        means, deviations = (
+            dict(zip(_SIONNA_ORDER, _numbers(logs)[0, 0].T, strict=True))
+            for logs in (self._scenario.lsp_log_mean, self._scenario.lsp_log_std)
+        )
+        values = {}
+        for name, normal in zip(PARAMETERS, mixed, strict=True):
+            value = 10 ** (means[name] + deviations[name] * normal)
+            value = np.minimum(value, _WIDEST_DEG.get(name, np.inf)).astype(np.float32)
+            values["k_factor" if name == "K" else name.lower()] = torch.from_numpy(value)[
+                None, None
+            ]
+        return LSP(**values)
+
+    def _tabulate(self, heights_m: Floats, los: bool) -> Floats:
+        """Return the path loss [heights, `_GROUNDS_M`]. It stops falling 1 m from the source."""
+        points_m = np.zeros((len(heights_m), len(_GROUNDS_M), 3))
+        nearest_m = np.sqrt(np.maximum(1 - (heights_m - self._height_m) ** 2, 0))
+        points_m[..., 0] = np.maximum(_GROUNDS_M, nearest_m[:, None])
+        points_m[..., 2] = heights_m[:, None]
+        self._place(points_m.reshape(-1, 1, 3), np.full(points_m.size // 3, los))
+        return _numbers(self._scenario.basic_pathloss).reshape(points_m.shape[:2])
+
+    def _place(self, points_m: Floats, los: Flags) -> None:
+        """Set up independent batches of terminals, `points_m` [batches, terminals, 3]."""
+        import torch
+
+        terminals = torch.from_numpy(points_m.astype(np.float32))
+        sources = torch.zeros_like(terminals[:, :1])
+        sources[..., 2] = self._height_m
+        self._scenario.reset_topology()
+        self._scenario.set_topology(
+            ut_loc=terminals,
+            bs_loc=sources,
+            ut_orientations=torch.zeros_like(terminals),
+            bs_orientations=torch.zeros_like(sources),
+            ut_velocities=torch.zeros_like(terminals),
+            in_state=torch.full(points_m.shape[:2], self.environment.indoor),
+            los=torch.from_numpy(los).reshape(len(points_m), 1, -1),
+        )
+
+    def _get(self, parameter: str) -> Floats:
+        return _numbers(self._scenario.get_param(parameter)).ravel()
+
+
+standard_for = lru_cache(maxsize=8)(Standard)
+
+
+def _scenario(name: EnvironmentName, carrier_hz: float) -> Any:
+    """Sionna wants antennas and a building's loss here, though its rays depend on neither."""
+    from sionna.phy.channel import tr38901
+
+    antenna = tr38901.Antenna("single", "V", "omni", carrier_hz)
+    kind, buildings = {
+        "umi": (tr38901.UMiScenario, "low"),
+        "uma": (tr38901.UMaScenario, "low"),
+        "indoor_office": (tr38901.InHScenario, "open"),
+    }[name]
+    return kind(carrier_hz, buildings, antenna, antenna, "downlink", spec_version="19.2")
+
+
+def _numbers(tensor: Any) -> Floats:
+    return np.array(tensor.numpy(), float)
