@@ -5,3 +5,4 @@ period_slots: 1 # between soundings, or adaptive
 delay_slots: 1
 predict: false # design for the channel predicted for each slot
 weights: null # one for each user; null is equal
+pilots_per_symbol: null # null lets all users send in one symbol

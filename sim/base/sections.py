@@ -2,6 +2,8 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import (
     Field,
     NonNegativeFloat,
@@ -14,9 +16,14 @@ from pydantic import (
 from ...solvers.problem import PrecoderKind
 from ...solvers.settings import SettingError, settings
 from ...solvers.surfaces.codecs.base import PhaseCodec, PortCodec
+from .ndarrays import Integers
 
 Delay = Annotated[float, Field(ge=0, le=1e9)]
 Probability = Annotated[float, Field(ge=0, le=1)]
+
+# A resource block's 12 subcarriers hold 12 orthogonal sequences. As cyclic shifts they lie a
+# twelfth of a symbol apart, just more than the delays that the cyclic prefix allows.
+_CYCLIC_SHIFTS = 12
 
 
 @settings
@@ -24,12 +31,20 @@ class Precoder:
     """The fast loop: the base station sounds the channel, and designs its precoder from that.
 
     Attributes:
-        kind: "mmse" (the paper's eq. 18), "zf" or "wmmse".
-        period_slots: The slots between soundings, which take one symbol each. "adaptive" picks
-            the period with the best net rate, as judged from the soundings.
+        kind: "mmse" (the paper's eq. 18), "zf", "wmmse" or "scheduled". The last two choose whom
+            to serve, and "scheduled" is the quick one for many users.
+        period_slots: The slots between soundings. "adaptive" picks the period with the best net
+            rate, as judged from the soundings.
         delay_slots: The slots from a sounding to the first use of its precoder.
         predict: Design for the channel predicted for each slot, not for the last sounding.
-        weights: One for each user, for "wmmse". None is equal weights.
+        weights: One for each user, for "wmmse" and "scheduled". None is equal weights.
+        pilots_per_symbol: The users who can send orthogonal pilots at once. With more present, a
+            sounding and each pattern of an acquisition take several symbols. None is 12 for
+            "scheduled", and no limit for the other kinds.
+        fairness: For "scheduled": "proportional" divides each weight by the user's mean delivered
+            rate, and "none" leaves it as it is.
+        memory_ms: The time constant of that mean.
+        update_slots: The slots between changes of those weights.
 
     Example:
         >>> from redris.sim import Config, Precoder
@@ -42,6 +57,10 @@ class Precoder:
     delay_slots: Annotated[int, Field(ge=0, le=100_000)] = 1
     predict: bool = False
     weights: tuple[PositiveFloat, ...] | None = None
+    pilots_per_symbol: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    fairness: Literal["proportional", "none"] = "proportional"
+    memory_ms: Annotated[float, Field(gt=0, le=1e6)] = 200.0
+    update_slots: Annotated[int, Field(ge=1, le=10_000)] = 10
 
     @field_validator("period_slots", mode="before")
     @classmethod
@@ -51,8 +70,27 @@ class Precoder:
         return value
 
     def __post_init__(self) -> None:
-        if self.weights is not None and self.kind != "wmmse":
-            raise SettingError("weights", self.weights, "only precoder=wmmse takes user weights")
+        if self.weights is not None and self.kind not in ("wmmse", "scheduled"):
+            remedy = "only precoder=wmmse and precoder=scheduled take user weights"
+            raise SettingError("weights", self.weights, remedy)
+        for key in ("fairness", "memory_ms", "update_slots"):
+            if self.kind != "scheduled" and getattr(self, key) != getattr(Precoder, key):
+                raise SettingError(key, getattr(self, key), "only precoder=scheduled takes it")
+
+    @property
+    def is_fair(self) -> bool:
+        """Whether the weights follow the delivered rates."""
+        return self.kind == "scheduled" and self.fairness == "proportional"
+
+    @property
+    def pilots_at_once(self) -> int | None:
+        """`pilots_per_symbol`, or its default. None is no limit."""
+        return self.pilots_per_symbol or (_CYCLIC_SHIFTS if self.kind == "scheduled" else None)
+
+    def pilot_symbols(self, users: ArrayLike) -> Integers:
+        """Return the symbols in which each number of `users` sends one pilot each: 1 or more."""
+        shares = np.divide(users, self.pilots_at_once or np.inf)
+        return np.asarray(np.maximum(np.ceil(shares), 1), np.int64)
 
 
 @settings

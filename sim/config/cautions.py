@@ -24,11 +24,17 @@ def caution_notes(config: Config) -> Iterator[str]:
             f"{usual.bandwidth_hz / 1e6:g} MHz. Set system.noise_figure_db, or for the same noise "
             f"density add system.noise_dbm={noise_dbm:.1f}."
         )
-    if over_time and system.users > (pilots := config.csi.pilot_elements(system)):
+    at_once = min(system.users, config.precoder.pilots_at_once or system.users)
+    if over_time and at_once > (pilots := config.csi.pilot_elements(system)):
         yield (
-            f"{system.users} users outnumber the csi.pilot_length={pilots} "
+            f"{at_once} users outnumber the csi.pilot_length={pilots} "
             "orthogonal pilots. Contamination is not modelled, so the rates are optimistic; add "
-            f"csi.pilot_length={system.users}."
+            f"csi.pilot_length={at_once}."
+        )
+    if config.task in ("snapshot", "solve") and config.precoder.is_fair:
+        yield (
+            f"task={config.task} has no history to be fair about, so precoder=scheduled maximises "
+            "the sum rate, under precoder.weights if given. precoder.fairness=none says so."
         )
     if system.subbands > 1 and config.scheme.needs_csi and not config.scheme.wideband:
         yield (

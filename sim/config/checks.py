@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from ...solvers.problem import check_weights
 from ...solvers.settings import SettingError
 from ...solvers.surfaces import resolve_surface
-from ..base.clock import Clock, nanoseconds
+from ..base.clock import SYMBOLS_PER_SLOT, Clock, nanoseconds
 from ..phy.error_models import ErrorModel
 from ..phy.estimator import Estimator
 from ..protocol.codecs import codec_for
@@ -70,6 +70,9 @@ def _check_sizes(config: Config) -> None:
         config.scheme.check(system.ports, system.users)
         config.scheme.check_layout(system.layout)
     check_weights("precoder.weights", weights, system.users)
+    if system.multi_cell and config.precoder.kind == "scheduled":
+        remedy = "each cell serves its one user; use precoder=mmse or system=single_cell"
+        raise SettingError("precoder", "scheduled", remedy)
     batch_size(config)
 
 
@@ -107,6 +110,15 @@ def _check_protocol(config: Config) -> None:
     if config.system.multi_cell and config.precoder.period_slots != 1:
         remedy = "cells have no precoder, and their receivers need a pilot in every slot; use 1"
         raise SettingError("precoder.period_slots", config.precoder.period_slots, remedy)
+    users, at_once = config.system.users, config.precoder.pilots_at_once
+    if config.system.multi_cell and at_once is not None:
+        raise SettingError(
+            "precoder.pilots_per_symbol", at_once, "cells have no precoder; use null"
+        )
+    if config.precoder.pilot_symbols(users) >= SYMBOLS_PER_SLOT:
+        least = math.ceil(users / (SYMBOLS_PER_SLOT - 1))
+        remedy = f"the pilots of {users} users would fill a slot; use at least {least}"
+        raise SettingError("precoder.pilots_per_symbol", at_once, remedy)
     if config.scheme.surface_type.scatters:
         codec_for(config.scheme, config.control, config.system.layout)
     timeout_ms, longest_ns = config.control.timeout_ms, round_trip_ns(config.control, clock)

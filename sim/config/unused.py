@@ -11,7 +11,10 @@ from .build import to_tree
 from .resolving import with_task_defaults
 from .run import Config
 
-_FAST_LOOP = ("precoder.period_slots", "precoder.delay_slots", "precoder.predict")
+_FAST_LOOP = tuple(
+    f"precoder.{key}" for key in ("period_slots", "delay_slots", "predict", "pilots_per_symbol")
+)
+_FAIRNESS = ("precoder.memory_ms", "precoder.update_slots")
 _OVER_TIME = (
     "mobility",
     "policy",
@@ -20,6 +23,7 @@ _OVER_TIME = (
     "duration_s",
     "warmup_s",
     *_FAST_LOOP,
+    *_FAIRNESS,
     "rate.window_ms",
     "rate.outage_bps_hz",
     "system.carrier_hz",
@@ -72,6 +76,8 @@ def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "task=solve", ("channel", *bandwidth, *over_time)
     elif config.task == "simulate":
         yield "task=simulate", ("channel.drop_distance_m",)
+        if config.precoder.fairness == "none":
+            yield "precoder.fairness=none", _FAIRNESS
         if isinstance(config.policy, Genie):
             yield "policy=genie", (*_FAST_LOOP, "rate.samples_per_slot")
     if config.task != "solve":

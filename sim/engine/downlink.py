@@ -1,8 +1,8 @@
 """Scores slots on the true channel, many at a time."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..phy.transmitter import Precoding, Transmitter
 from ..protocol.fast_loop import FastLoop
 from ..protocol.ledger import Cause, Ledger
 from ..protocol.observation import RateHistory
+from ..protocol.scheduler import FairScheduler
 from ..world.base import World
 from .noise import NormalStream
 from .true_channel import TrueChannel
@@ -28,7 +29,8 @@ _CHUNK_ENTRIES = 2**18
 class Slots:
     """Scored slots: users' rates and `occupants` [T, M], `overhead` symbols [T, 3], the rest [T].
 
-    `csi_age_ms` is NaN where no measurement is behind the setting.
+    `sounded` counts a sounding's symbols. `csi_age_ms` is NaN where no measurement is behind the
+    setting.
     """
 
     gross_bps_hz: Floats
@@ -37,7 +39,7 @@ class Slots:
     block_errors: Integers
     genie_precoder_rate_bps_hz: Floats
     overhead: Integers
-    sounded: Flags
+    sounded: Integers
     setting_age_ms: Floats
     csi_age_ms: Floats
     occupants: Integers
@@ -66,8 +68,13 @@ class Downlink:
         sounding_variance: float,
         measures: bool,
         genie_slots: int | None,
+        scheduler: FairScheduler | None,
     ) -> None:
         system = transmitter.system
+        self._scheduler = scheduler
+        self._weights: tuple[float, ...] = ()
+        if scheduler is not None:
+            transmitter = replace(transmitter, scheduled_weights=lambda: self._weights)
         self._world, self._transmitter, self._noise = world, transmitter, NormalStream(noise)
         self._deliver, self._measures, self._genie_slots = deliver, measures, genie_slots
         # Shares of a slot: its start, where it is sounded, and any later instants for its data.
@@ -105,7 +112,7 @@ class Downlink:
         chunks = math.ceil(count / self._chunk_slots)
         for chunk in range(1, chunks + 1):
             stop = start + count * chunk // chunks
-            self._scored.append(self._score(np.arange(self._next_slot, stop)))
+            self._scored.extend(self._score(np.arange(self._next_slot, stop)))
             self._next_slot = stop
 
     def collect(self, stop_slot: int) -> Slots:
@@ -115,35 +122,62 @@ class Downlink:
         columns = ([getattr(part, field.name) for part in scored] for field in fields(Slots))
         return Slots(*map(np.concatenate, columns))
 
-    def _score(self, slots: Integers) -> Slots:
-        transmitter, first = self._transmitter, int(slots[0])
+    def weights(self, slot: int, occupants: Integers) -> tuple[float, ...]:
+        """Return the scheduler's weights in `slot`, which is not scored yet."""
+        assert self._scheduler is not None
+        self.score_until(self._scheduler.last_update(slot))
+        return self._scheduler.weights(slot, occupants)
+
+    def _score(self, slots: Integers) -> Iterator[Slots]:
+        """The channel is computed for all `slots`, and served in spans of constant weights."""
+        scheduler, first = self._scheduler, int(slots[0])
         overhead = self.ledger.settle(first, first + len(slots))
         sampled = slots - slots % (self._genie_slots or 1)
-        occupants = self.occupants(sampled * transmitter.system.slot_ns / 1e9)
-        present = occupants >= 0
+        occupants = self.occupants(sampled * self._transmitter.system.slot_ns / 1e9)
         switches = [switch for switch in self._switches if switch.slot <= slots[-1]]
         del self._switches[: len(switches)]
-        true, *later = self._true_channels(sampled, {s.slot - first: s.setting for s in switches})
-        if not present.all():
-            true[~present] = 0
-        H = transmitter.tensor(true)
-        used = None
-        # Cells have no precoder. They send a pilot wherever a symbol is free, but only a policy or
+        channels = self._true_channels(sampled, {s.slot - first: s.setting for s in switches})
+        if occupants.min() < 0:
+            channels[0][occupants < 0] = 0
+        columns = slots, occupants, overhead, *self._ages_ms(sampled, switches)
+        if scheduler is None:
+            yield self._serve(channels, *columns)
+            return
+        for span in scheduler.spans(slots, occupants):
+            self._weights = scheduler.weights(first + span.start, occupants[span.start])
+            served = self._serve([H[span] for H in channels], *(x[span] for x in columns))
+            scheduler.record(served.net_bps_hz, served.occupants)
+            yield served
+
+    def _serve(
+        self,
+        channels: list[Complexes],
+        slots: Integers,
+        occupants: Integers,
+        overhead: Integers,
+        setting_age_ms: Floats,
+        csi_age_ms: Floats,
+    ) -> Slots:
+        transmitter, (true, *later), present = self._transmitter, channels, occupants >= 0
+        H, used = transmitter.tensor(true), None
+        # Cells have no precoder. They send a pilot wherever there is room, but only a policy or
         # an estimator can use it as a sounding.
-        sounded = settled = (overhead.sum(axis=1) < SYMBOLS_PER_SLOT) & (not self._genie_slots)
+        pilots = transmitter.precoder.pilot_symbols(present.sum(axis=1))
+        room = overhead.sum(axis=1) + pilots <= SYMBOLS_PER_SLOT
+        sounded = settled = room & (not self._genie_slots)
         if not self._genie_slots and (self.fast_loop or self._measures or self.listener):
             heard = self._sound(true)
             if self.fast_loop is not None:
                 used, settled, sounded = self.fast_loop.run(slots, sounded, heard, occupants)
             if self._measures:
                 used = used or transmitter.design(H, present)
-                measured = transmitter.measured_rates(transmitter.tensor(heard), used) * present
+                measured = transmitter.sinr_rates(transmitter.tensor(heard), used) * present
                 self._measure(slots, measured, sounded & settled)
             if self.listener is not None:
                 unscaled: Any = heard[sounded].astype(complex) / transmitter.noise_scale
                 received = by_subband(unscaled, transmitter.system.subbands)
                 self.listener(slots[sounded], received, occupants[sounded])
-        overhead[:, Cause.PILOT] += sounded
+        overhead[:, Cause.PILOT] += sounded * pilots
         sinrs = exact = transmitter.exact_sinrs(H, present) * present[:, None]
         if self.fast_loop is not None or later:
             used = used or transmitter.design(H, present)
@@ -153,7 +187,6 @@ class Downlink:
             Reception(slots=slots, sinrs=sinrs, data_symbols=data_symbols, occupants=occupants)
         )
         none = np.zeros(len(slots), np.int64)
-        setting_age_ms, csi_age_ms = self._ages_ms(sampled, switches)
         return Slots(
             gross_bps_hz=delivery.gross_bps_hz,
             net_bps_hz=delivery.net_bps_hz,
@@ -161,7 +194,7 @@ class Downlink:
             block_errors=none if delivery.block_errors is None else delivery.block_errors,
             genie_precoder_rate_bps_hz=shannon_rates(exact, transmitter.cap_bps_hz).sum(axis=1),
             overhead=overhead,
-            sounded=sounded,
+            sounded=sounded * pilots,
             setting_age_ms=setting_age_ms,
             csi_age_ms=csi_age_ms,
             occupants=occupants,

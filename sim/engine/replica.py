@@ -1,7 +1,7 @@
 """One replica: its world, its SimPy environment and the protocol between them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import simpy
@@ -33,19 +33,25 @@ from ..protocol.observation import RateHistory
 from ..protocol.pilot_acquisition import PilotAcquirer
 from ..protocol.planning import Answer, Planner, Request, SolvingPlanner
 from ..protocol.policies import Genie
+from ..protocol.scheduler import FairScheduler
 from ..protocol.station import Station
 from ..world.base import links_at
 from ..world.checking import check_world
 from .downlink import Downlink
+from .pilot_turns import PilotTurns
 from .sensing import Sensing
 
 
 @dataclass(frozen=True)
 class Pending:
-    """A solve that a replica waits for. Its process resumes when `done` succeeds."""
+    """A solve that a replica waits for. Its process resumes when `done` succeeds.
+
+    `weights` are the scheduler's, if they follow the delivered rates.
+    """
 
     request: Request
     seed: int
+    weights: tuple[float, ...] | None
     done: simpy.Event
 
 
@@ -65,6 +71,11 @@ class Replica:
         self.journal = Journal()
         # No other policy, whatever it says of itself, gets to see the true channel.
         genie_slots = policy.sample_slots(system.slot_ns) if isinstance(policy, Genie) else None
+        scheduler = None
+        if config.precoder.is_fair:
+            # A link without a delay of its own reports each slot's bits by the next one.
+            feedback_slots = getattr(config.link, "feedback_delay_slots", 1)
+            scheduler = FairScheduler(config.precoder, system, feedback_slots)
         self.downlink = Downlink(
             world=self.world,
             transmitter=transmitter,
@@ -73,7 +84,10 @@ class Replica:
             sounding_variance=config.csi.sounding_variance(system),
             measures=policy.measures,
             genie_slots=genie_slots,
+            scheduler=scheduler,
         )
+        if scheduler is not None:
+            transmitter = replace(transmitter, scheduled_weights=self._weights_now)
         self.sensing = Sensing(self.world, self.downlink, config.scheme, config.csi, self._streams)
         if config.scheme.surface_type.scatters:
             slow_loop = (
@@ -115,9 +129,11 @@ class Replica:
             controller=Controller(codec, downlink.setting),
             switch_surface=switch_surface,
         )
+        turns = PilotTurns(config.precoder, self.sensing.pilots, self.sensing.occupants)
         shared["measurements"] = Measurements(
             modelled_estimate=self.sensing.modelled_estimate,
-            pilots=self.sensing.pilots,
+            pilot_turns=turns.begin,
+            pilots=turns.pilots,
             occupants=self.sensing.occupants,
             rate_history=self._rate_history,
         )
@@ -199,8 +215,13 @@ class Replica:
     def _solve(self, request: Request) -> simpy.Event:
         self.acquisition = request.acquisition
         seed = int(self._streams.generator("solver", self._now_ns).integers(2**31))
-        self._pending = Pending(request, seed, self._env.event())
+        weights = self._weights_now() if self._config.precoder.is_fair else None
+        self._pending = Pending(request, seed, weights, self._env.event())
         return self._pending.done
+
+    def _weights_now(self) -> tuple[float, ...]:
+        slot = self._now_ns // self._clock.slot_ns
+        return self.downlink.weights(slot, self.sensing.occupants(self._now_ns))
 
     def _rate_history(self) -> RateHistory:
         self.downlink.score_until(self._now_ns // self._clock.slot_ns)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +18,11 @@ from .replica import Pending
 
 def answer_all(config: Config, waiting: list[Pending]) -> None:
     size = batch_size(config)
-    # A batch is all cold or all warm, and its estimates share one gain.
-    groups: dict[tuple[bool, float], list[Pending]] = defaultdict(list)
+    # A batch is all cold or all warm, and shares the estimates' gain and the users' weights.
+    groups: dict[Hashable, list[Pending]] = defaultdict(list)
     for pending in waiting:
-        request = pending.request
-        groups[request.start is None, request.acquisition.estimate.errors.gain].append(pending)
+        cold, errors = pending.request.start is None, pending.request.acquisition.estimate.errors
+        groups[cold, errors.gain, pending.weights].append(pending)
     for group in groups.values():
         for first in range(0, len(group), size):
             _answer(config, group[first : first + size])
@@ -31,6 +32,8 @@ def _answer(config: Config, batch: list[Pending]) -> None:
     requests = [pending.request for pending in batch]
     estimates = [request.acquisition.estimate for request in requests]
     problem = batch_problem(config, estimates, [pending.seed for pending in batch])
+    if batch[0].weights is not None:
+        problem = replace(problem, precoder_weights=batch[0].weights)
     if problem.uncertainty is not None and any(request.previous for request in requests):
         # A setting is expected to last as long as the one before.
         drift = replace(

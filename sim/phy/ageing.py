@@ -20,13 +20,16 @@ class AgeingCurve:
     """Scores earlier precoders on each sounding, and fits a falling curve to the last scores.
 
     Scores are taken relative to the sounding's own precoder, which removes fading. They are those
-    of the MMSE precoder, which ages like the other kinds and is much cheaper.
+    of a cheap precoder that ages alike: "mmse" for the kinds that serve everyone, and "scheduled"
+    with equal weights for those that choose.
     """
 
     def __init__(
         self, transmitter: Transmitter, noise_variance: float, predictor: Predictor | None
     ) -> None:
-        self._transmitter = replace(transmitter, precoder=Precoder())
+        chooses = transmitter.precoder.kind in ("wmmse", "scheduled")
+        stand_in = Precoder(kind="scheduled" if chooses else "mmse")
+        self._transmitter = replace(transmitter, precoder=stand_in, scheduled_weights=None)
         self._noise_variance, self._predictor = noise_variance, predictor
         system = transmitter.system
         self._heard = Soundings.none(system.users, system.subbands * system.antennas)

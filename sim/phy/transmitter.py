@@ -4,6 +4,7 @@ Channels hold their F subbands side by side, as H [T, M, F N]. Each has an equal
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +47,10 @@ class Precoding:
 
 @dataclass(frozen=True, kw_only=True)
 class Transmitter:
-    """Designs precoders. It knows no channel but those that it is handed."""
+    """Designs precoders. It knows no channel but those that it is handed.
+
+    `scheduled_weights` gives the weights of the moment, in place of `precoder.weights`.
+    """
 
     system: System
     scheme: Scheme
@@ -56,6 +60,15 @@ class Transmitter:
     samples_per_slot: int = 1
     double: bool
     device: str
+    scheduled_weights: Callable[[], tuple[float, ...]] | None = None
+
+    @property
+    def weights(self) -> tuple[float, ...] | None:
+        """The users' weights, scaled so that a weighted sum of rates reads as a sum rate."""
+        if self.scheduled_weights is not None:
+            return self.scheduled_weights()
+        given = None if self.system.multi_cell else self.precoder.weights
+        return given and tuple(weight * len(given) / sum(given) for weight in given)
 
     @property
     def noise_scale(self) -> float:
@@ -78,7 +91,7 @@ class Transmitter:
     def predict(
         self, estimate: LinkEstimate, setting: Setting, present: Flags
     ) -> tuple[Precoding, float]:
-        """Return the precoder and sum rate of `setting`, taking `estimate` for the truth."""
+        """Return the precoder and weighted rate of `setting`, taking `estimate` for the truth."""
         scheme, system = self.scheme, self.system
         arriving = side_by_side(estimate.H_bs, system.subbands) * scheme.amplitude
         leaving = by_subband(scattered(scheme, system, setting[None], arriving)[0], system.subbands)
@@ -110,9 +123,13 @@ class Transmitter:
         """Return each user's rate [T, M] at Shannon's limit, by the run's definition."""
         return shannon_rates(self.sinrs(H, precoding), self.cap_bps_hz)
 
-    def measured_rates(self, H: Tensor, precoding: Precoding) -> Floats:
-        """Return `rates` by log2(1 + SINR), which is how the base station judges a setting."""
+    def sinr_rates(self, H: Tensor, precoding: Precoding) -> Floats:
+        """Return `rates` by log2(1 + SINR), whatever the run's definition."""
         return shannon_rates(self._true_sinrs(H, precoding), self.cap_bps_hz)
+
+    def measured_rates(self, H: Tensor, precoding: Precoding) -> Floats:
+        """Return `sinr_rates` times `weights`, which is how the base station ranks settings."""
+        return self.sinr_rates(H, precoding) * np.array(self.weights or 1.0)
 
     def _true_sinrs(self, H: Tensor, precoding: Precoding) -> Floats:
         ratios: Floats = precoded_sinrs(self._apart(H), precoding.F.flatten(0, 1)).cpu().numpy()
@@ -127,7 +144,7 @@ class Transmitter:
     def _transceiver(self, H: Tensor, present: Flags) -> tuple[Tensor, Tensor]:
         precoder, multi_cell = self.precoder, self.system.multi_cell
         if present.all():
-            return transceiver(H, precoder.kind, multi_cell, precoder.weights)
+            return transceiver(H, precoder.kind, multi_cell, self.weights)
         mask = self.tensor(present)
         if multi_cell:
             F, alpha = transceiver(H * mask[:, None, :], multi_cell=True)
@@ -137,5 +154,5 @@ class Transmitter:
             # The MMSE regulariser is the number of rows. Scaling H makes it the users present.
             boost = np.sqrt(present.shape[1] / np.maximum(present.sum(1, keepdims=True), 1))
         factor = self.tensor(boost * present)
-        F, alpha = transceiver(H * factor[..., None], precoder.kind, False, precoder.weights)
+        F, alpha = transceiver(H * factor[..., None], precoder.kind, False, self.weights)
         return F, alpha * factor

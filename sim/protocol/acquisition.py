@@ -34,6 +34,7 @@ class Measurements:
     """
 
     modelled_estimate: Callable[[int], LinkEstimate]  # an error model's, of that instant
+    pilot_turns: Callable[[int], int]  # begins a training, and gives the symbols a pattern
     pilots: Callable[[int, Setting], Pilots]  # of the training that began then
     occupants: Callable[[int], Integers]
     rate_history: Callable[[], RateHistory]  # asking also delivers the soundings so far
@@ -49,9 +50,11 @@ class Trainer:
     journal: Journal
     measurements: Measurements
 
-    def _spend(self, symbols: int) -> Process[None]:
-        if symbols:
-            now_ns, duration_ns = int(self.env.now), self.clock.symbols_ns(symbols)
+    def _spend(self, patterns: int) -> Process[None]:
+        if patterns:
+            now_ns = int(self.env.now)
+            symbols = patterns * self.measurements.pilot_turns(now_ns)
+            duration_ns = self.clock.symbols_ns(symbols)
             self.ledger.book(Cause.PILOT, now_ns // self.clock.slot_ns, symbols)
             self.journal.events.append(Event("acquire", now_ns, now_ns + duration_ns))
             yield self.env.timeout(duration_ns)
@@ -77,7 +80,7 @@ class Acquirer(Trainer, ABC):
 
 @dataclass(kw_only=True)
 class ModelledAcquirer(Acquirer):
-    """Pays a set number of `symbols`, for an estimate of the instant in their middle."""
+    """Pays `symbols` for each turn of the users, for an estimate of the instant in the middle."""
 
     symbols: int
 

@@ -43,7 +43,7 @@ class FastLoop:
         if precoder.period_slots == "adaptive":
             curve = AgeingCurve(transmitter, noise_variance, self._predictor)
             self._listeners.append(curve.hear)
-            self._schedule = AdaptivePeriod(curve, precoder.delay_slots, self._predictor)
+            self._schedule = AdaptivePeriod(curve, precoder, self._predictor)
         else:
             self._schedule = FixedPeriod(precoder.period_slots)
         silence = transmitter.tensor(
@@ -60,7 +60,7 @@ class FastLoop:
             self._given.append(_Given(slot, precoding, occupants))
 
     def run(self, slots: Integers, free: Flags, heard: Complexes, occupants: Integers) -> Served:
-        """Serve the next `slots`, of which those that are `free` have a symbol for a sounding.
+        """Serve the next `slots`, of which those that are `free` have room for a sounding.
 
         `heard` [T, M, F N] is what a sounding would give. It is read only where one is paid for.
         """

@@ -20,8 +20,8 @@ from .journal import Event, Journal
 class Proposal:
     """A setting for `occupants`, with what was measured for it. The defaults are for nothing.
 
-    `predict` gives the precoder and sum rate of this setting, of what a codec makes of it, or of
-    the one in force. `confirms` says that the one in force was tried, and was the best.
+    `predict` gives the precoder and weighted rate of this setting, of what a codec makes of it, or
+    of the one in force. `confirms` says that the one in force was tried, and was the best.
     """
 
     setting: Setting

@@ -1,4 +1,4 @@
-"""Which slots carry a sounding. One that is due waits for a slot with a free symbol."""
+"""Which slots carry a sounding. One that is due waits for a slot with room for it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.clock import SYMBOLS_PER_SLOT
 from ..base.ndarrays import Flags, Integers
+from ..base.sections import Precoder
 from ..phy.ageing import AgeingCurve
 from ..phy.prediction import Predictor
 
@@ -44,15 +45,17 @@ class FixedPeriod(Schedule):
 class AdaptivePeriod(Schedule):
     """Takes the period P with the best net rate, on the measured rate R(a) of a precoder's age a:
 
-        (1 - 1 / (14 P)) x the mean of R(delay), ..., R(delay + P - 1).
+        (1 - S / (14 P)) x the mean of R(delay), ..., R(delay + P - 1),
+
+    where a sounding takes S symbols.
 
     A switch or a new user makes a sounding due at once. Now and then the gaps ramp up from one
     slot, as 1, 2, 4, ..., P, so that ages below the period stay measured. A predictor gets such a
     ramp after each switch too, since it starts anew there.
     """
 
-    def __init__(self, curve: AgeingCurve, delay_slots: int, predictor: Predictor | None) -> None:
-        self._curve, self._delay_slots, self._predictor = curve, delay_slots, predictor
+    def __init__(self, curve: AgeingCurve, precoder: Precoder, predictor: Predictor | None) -> None:
+        self._curve, self._precoder, self._predictor = curve, precoder, predictor
         self._period_slots = self._gap_slots = 1
         self._due_slot = self._revised_slot = self._since_ramp = 0
         self._switched, self._occupants = -1, np.array(-1)
@@ -78,14 +81,15 @@ class AdaptivePeriod(Schedule):
             if slot - self._revised_slot >= REVISION_SLOTS:
                 yield np.array(rows)
                 rows, self._revised_slot = [], slot
-                self._period_slots = self._best_period()
+                symbols = int(self._precoder.pilot_symbols((occupants[row] >= 0).sum()))
+                self._period_slots = self._best_period(symbols)
             gap_slots = min(self._gap_slots, self._period_slots)
             self._due_slot, self._gap_slots = slot + gap_slots, 2 * gap_slots
             self._since_ramp += 1
         if rows:
             yield np.array(rows)
 
-    def _best_period(self) -> int:
+    def _best_period(self, symbols: int) -> int:
         """The period grows at most fourfold, as the curve is measured only eight periods ahead."""
         longest = min(4 * self._period_slots, LONGEST_PERIOD_SLOTS)
         if self._predictor is not None:
@@ -93,5 +97,6 @@ class AdaptivePeriod(Schedule):
             cycle_slots = self._predictor.shortest_cycle_slots()
             longest = max(1, min(longest, int(cycle_slots / SOUNDINGS_PER_CYCLE)))
         periods = np.arange(1, longest + 1)
-        gross = self._curve.rates_bps_hz(self._delay_slots + periods - 1).cumsum() / periods
-        return int(periods[np.argmax(gross * (1 - 1 / (SYMBOLS_PER_SLOT * periods)))])
+        ages = self._precoder.delay_slots + periods - 1
+        gross = self._curve.rates_bps_hz(ages).cumsum() / periods
+        return int(periods[np.argmax(gross * (1 - symbols / (SYMBOLS_PER_SLOT * periods)))])
