@@ -1,7 +1,11 @@
 # PYTHON (3.11 to 3.13) makes the virtual environment. BIN=DIR uses an existing one instead.
+# CUDA=1 installs PyTorch's CUDA build even without a GPU, as on a cluster's login node.
 PYTHON ?= python3
 BIN ?= .venv/bin
 INSTALLED := $(if $(filter .venv/bin,$(BIN)),.venv/installed)
+
+# Without cached bytecode, each process that imports torch takes twice as long to start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint format types install
 
@@ -32,5 +36,5 @@ install: $(INSTALLED)
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else "redris needs Python 3.11 to 3.13; try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --no-compile -c constraints.txt -e ".[dev]"
+	.venv/bin/python scripts/install.py $(if $(CUDA),--cuda)
 	touch $@

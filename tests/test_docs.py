@@ -7,24 +7,30 @@ import os
 import re
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.io import savemat
 
+import redris.sim
+from redris.sim.cli import grids
 from redris.sim.cli.app import run_command
+from redris.sim.cli.overrides import Parser
 from redris.sim.report import command as report
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SMALL = "replicas=2 warmup_s=0.01 duration_s=0.01 log.tensorboard=false hydra/launcher=basic"
-# One value for each long axis of the presets.
-SMALL_STUDY = "mobility.speed_mps=3,30"
-FEW_PERIODS = "policy.period_ms=10,30"
-SMALL_PAPER = "system.users=2 scheme=redris_partial scheme.active_ports=4"
-
+SMALL = {
+    "replicas": 2,
+    "warmup_s": 0.01,
+    "duration_s": 0.01,
+    "log.tensorboard": False,
+    "hydra/launcher": "basic",
+}
 SHELLS = ("sh", "bash")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -44,30 +50,68 @@ def is_run_elsewhere(block, page):
     return page == PAGES[0] and commands(block) in map(commands, others)
 
 
+@pytest.fixture
+def _short_jobs(monkeypatch):
+    """Jobs are short, from the shell and from Python, and figures are coarse."""
+    parse, simulate, save = Parser.parse_command, redris.sim.simulate, Figure.savefig
+
+    def parse_small(self, words):
+        kept = [word for word in words if word.partition("=")[0] not in SMALL]
+        return parse(self, [*(f"{key}={value}" for key, value in SMALL.items()), *kept])
+
+    def simulate_small(config=None, folder=None):
+        config = replace(config or redris.sim.Config(), replicas=2)
+        return simulate(replace(config, duration_s=min(config.duration_s or 1, 0.05)), folder)
+
+    def save_coarse(self, path, **options):
+        save(self, path, **options | {"dpi": 30, "bbox_inches": None})
+
+    monkeypatch.setattr(Parser, "parse_command", parse_small)
+    monkeypatch.setattr(redris.sim, "simulate", simulate_small)
+    monkeypatch.setattr(Figure, "savefig", save_coarse)
+
+
+@pytest.fixture
+def _few_jobs(monkeypatch):
+    """Every job that a page types is checked, and enough of them run to try each value once.
+
+    A preset's numbers are cut to two an axis, since test_configs.py checks all its jobs.
+    """
+    choices, study = Parser.choices, grids._Expansion.study
+
+    def two_numbers(self, override):
+        is_whole = self.chooses_group(override) or override.input_line in sys.argv
+        return choices(self, override)[: None if is_whole else 2]
+
+    def cover(self, outline):
+        tree, tried = study(self, outline), vars(self).setdefault("tried", set())
+        jobs, tree.jobs = tree.jobs, []
+        while jobs:
+            job = max(jobs, key=lambda job: len(set(job.overrides) - tried))
+            if tree.jobs and tried >= set(job.overrides):
+                break
+            tree.jobs.append(job)
+            tried |= set(job.overrides)
+        return tree
+
+    monkeypatch.setattr(Parser, "choices", two_numbers)
+    monkeypatch.setattr(grids._Expansion, "study", cover)
+
+
 def run_words(words, monkeypatch):
-    line = " ".join(words)
     if words and words[0].startswith("PYTHONPATH="):
         monkeypatch.syspath_prepend(words.pop(0).partition("=")[2])
-    if not words or words[0] not in ("redris", "redris-report"):
-        return
     monkeypatch.setattr(sys, "argv", words)
-    if words[0] == "redris-report":
-        report.main()
+    if words[:1] == ["redris"]:
+        assert run_command(words[1:]) == 0, words
+    elif words[:1] == ["redris-report"]:
+        assert report.main() == 0, words
         assert list(Path(words[1]).glob("report/*.html"))
-        return
-    small = SMALL
-    if "experiment=" in line:
-        small += " system.ports=36 system.tx_power_dbm=30 "
-        small += SMALL_PAPER if "experiment=paper" in line else SMALL_STUDY
-    if "experiment=overhead_vs_mobility" in line:
-        small += f" {FEW_PERIODS}"
-    shrunk = {word.partition("=")[0] for word in small.split()}
-    typed = [word for word in words[1:] if word.partition("=")[0] not in shrunk]
-    with mock.patch.dict(os.environ):
-        assert run_command([*small.split(), *typed]) == 0, line
 
 
 @each_page
+@pytest.mark.usefixtures("_short_jobs", "_few_jobs")
+@mock.patch.dict(os.environ)
 def test_the_pages_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")

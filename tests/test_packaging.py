@@ -1,10 +1,13 @@
 import ast
 import re
+import runpy
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
+from types import SimpleNamespace
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -50,3 +53,41 @@ def test_the_pinned_versions_lie_in_the_declared_ranges():
 
 def test_the_citation_file_names_this_release():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+
+
+CPU_BUILDS = {"--no-index": "on disk", "--index-url": "from PyTorch"}
+
+
+@pytest.mark.parametrize(
+    ("platform", "driver", "cuda", "reachable", "tried"),
+    [
+        ("linux", None, False, "on disk", ["on disk"]),
+        ("linux", None, False, "from PyTorch", ["on disk", "from PyTorch"]),
+        ("linux", None, False, None, ["on disk", "from PyTorch"]),
+        ("linux", "/usr/bin/nvidia-smi", False, "on disk", []),
+        ("linux", None, True, "on disk", []),
+        ("darwin", None, False, "on disk", []),
+    ],
+)
+def test_make_looks_for_torchs_cpu_build_where_it_saves_a_download(
+    monkeypatch, platform, driver, cuda, reachable, tried
+):
+    script, calls, sources = runpy.run_path(ROOT / "scripts/install.py"), [], []
+
+    def pip(command, cwd, capture_output):
+        calls.append((command, capture_output))
+        source = next((CPU_BUILDS[word] for word in command if word in CPU_BUILDS), None)
+        if source:
+            sources.append(source)
+        return SimpleNamespace(returncode=int(bool(source) and source != reachable))
+
+    with monkeypatch.context() as patch:
+        patch.setattr("subprocess.run", pip)
+        patch.setattr("shutil.which", lambda name: driver)
+        patch.setattr("sys.platform", platform)
+        assert script["install"](cuda)
+    assert sources == tried
+    assert sum(command[-1].endswith("+cpu") for command, _ in calls) == len(tried)
+    *early, (last, is_silent) = calls
+    assert all(silent and "--no-deps" in command for command, silent in early)
+    assert (last[-2:], is_silent) == (["-e", ".[dev]"], False)

@@ -139,6 +139,7 @@ def test_a_sweep_that_runs_out_of_space_resumes(start, redris, room_bytes, logs)
     finished = snapshot("out/fault=none")
     words = [*SWEEP, "scheme.fault=none,other,new", *logs]
     limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room_bytes},) * 2)"
+    limit += "; import sys; sys.dont_write_bytecode = True"  # Python would keep a cut-off file.
     process = start(*words, "hydra/launcher=basic", prelude=limit)
     _, errors = process.communicate(timeout=PATIENCE_S)
 

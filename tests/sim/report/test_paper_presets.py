@@ -1,10 +1,11 @@
-import subprocess
-import sys
+import os
 from importlib.resources import files
+from unittest import mock
 
 import pytest
 import yaml
 
+from redris.sim.cli.app import run_command
 from redris.sim.report.jobs import find_sections
 from redris.sim.report.table import load_results
 
@@ -16,13 +17,14 @@ def test_paper_runs_every_paper_preset():
     assert {f"{name}.yaml" for name in parts.values()} == on_disk
 
 
-def test_a_real_preset_reaches_the_table(tmp_path):
+@mock.patch.dict(os.environ)
+def test_a_real_preset_reaches_the_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     command = [
-        *(sys.executable, "-c", "import sys, redris.sim.cli.app as app; sys.exit(app.main())"),
         *("experiment=paper_power_single_user_los", "scheme=redris_two_port", "replicas=3"),
-        *("hydra/launcher=basic", "hydra.sweep.dir=sweep"),
+        *("hydra/launcher=basic", "hydra.sweep.dir=sweep", "log.tensorboard=false"),
     ]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert run_command(command) == 0
     settings = find_sections([tmp_path / "sweep"])[0].jobs[0].settings
     assert (settings["system.users"], settings["channel.user_los"]) == (1, True)
     table = load_results(tmp_path / "sweep").query("metric == 'sum_rate_bps_hz'")
