@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .base.sections import Control, Log, Precoder, Rate
     from .base.streams import Streams
     from .base.system import System
+    from .cli.from_python import sweep
     from .config.run import Config
     from .files.matrices.keys import Matrices
     from .files.scenes.deepmimo import import_deepmimo
@@ -43,6 +44,7 @@ _HOMES = {
     "base.sections": ("Control", "Log", "Precoder", "Rate"),
     "base.streams": ("Streams",),
     "base.system": ("System",),
+    "cli.from_python": ("sweep",),
     "config.run": ("Config",),
     "files.matrices.keys": ("Matrices",),
     "files.scenes.deepmimo": ("import_deepmimo",),
@@ -131,6 +133,7 @@ __all__ = [
     "import_deepmimo",
     "load_results",
     "simulate",
+    "sweep",
     "write_sionna_paths",
 ]
 

@@ -1,7 +1,6 @@
 """The `redris` command: Hydra's flags and overrides, run as one job or as a sweep."""
 
 import argparse
-import copy
 import io
 import os
 import signal
@@ -11,7 +10,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig
@@ -23,7 +21,7 @@ from ..results.identity import installed_version
 from ..results.outcome import Outcome
 from ..results.store import LOG
 from ..tasks.job import describe_error, is_finished, run_job
-from .adapter import Hydra, argument_parser, create_hydra, launch_context
+from .adapter import Hydra, argument_parser, create_hydra
 from .advice import plain_errors
 from .composer import Composer
 from .destination import FOLDER_KEYS, output_folder
@@ -31,15 +29,13 @@ from .display import command, print_next_steps, print_outcome
 from .dry_run import preview_run, preview_sweep
 from .grids import expand
 from .interrupts import interrupted
-from .launchers import prepare_launcher
 from .overrides import lines
-from .presets import sweeper_params
-from .sweep import run_sweep
+from .preparation import limit_threads, master_config, prepare_sweep
+from .sweep import print_ending, run_sweep
 from .trees import plain
 from .worker import report_thread_error
 
 FAILED, BAD_INPUT = 1, 2
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def main() -> int:
@@ -114,10 +110,7 @@ def _dispatch(parser: argparse.ArgumentParser, flags: argparse.Namespace) -> int
 def _run(
     hydra: Hydra, composer: Composer, overrides: list[Override], flags: argparse.Namespace
 ) -> int:
-    master = composer.master(overrides)
-    HydraConfig.instance().set_config(copy.deepcopy(master))  # this freezes what it is given
-    if master.hydra.job.chdir:
-        raise InputError("hydra.job.chdir=true would break relative input paths; leave it false")
+    master = master_config(composer, overrides)
     wants_one = flags.run or master.hydra.mode == RunMode.RUN
     has_params = not wants_one and plain(master.hydra.sweeper).get("params")
     has_grids = has_params or plain(master).get("sweep")
@@ -135,7 +128,7 @@ def _run_one(
     hydra: Hydra, composer: Composer, overrides: list[Override], master: DictConfig, dry_run: bool
 ) -> int:
     config = composer.config(overrides)
-    _limit_threads(config.threads)
+    limit_threads(config.threads)
     if "submitit" in master.hydra.launcher["_target_"]:
         print("note: this job runs here, since a launcher takes only sweeps; add -m to submit it.")
     check_device(config)
@@ -180,36 +173,19 @@ def _run_one(
 def _run_many(
     composer: Composer, overrides: list[Override], master: DictConfig, dry_run: bool
 ) -> int:
-    sweeper = plain(master.hydra.sweeper)
-    if not sweeper["_target_"].endswith(".BasicSweeper"):
-        raise InputError(f"{sweeper['_target_']}: only grids are supported; drop hydra/sweeper")
-    study = expand(composer, [*sweeper_params(composer, sweeper["params"]), *overrides])
-    configs = [job.config for _, part in study.walk() for job in part.jobs]
-    _limit_threads(max(config.threads for config in configs))
-    capacity = prepare_launcher(master, configs, lambda key: composer.given(overrides, key))
-    for note in study.notes:
-        print(f"note: {note}")
-    folder = output_folder(composer, master, overrides, "hydra.sweep.dir", reserve=not dry_run)
-    master.hydra.sweep.dir = str(folder.absolute()).replace("${", r"\${")
-    context = launch_context(composer.loader, master)
+    sweep = prepare_sweep(composer, overrides, master, reserve=not dry_run)
     if dry_run:
-        preview_sweep(study, folder, master, context, capacity)
+        preview_sweep(sweep.study, sweep.root, master, sweep.context, sweep.capacity)
         return 0
-    context.callbacks.on_multirun_start(config=master, config_name=composer.config_name)
     try:
-        complete = run_sweep(study, folder, master, context, capacity)
+        ended = run_sweep(sweep)
     except KeyboardInterrupt:
-        _print_resume_command(folder)
+        _print_resume_command(sweep.root)
         raise
-    context.callbacks.on_multirun_end(config=master, config_name=composer.config_name)
-    if not complete:
-        _print_resume_command(folder)
-    return 0 if complete else FAILED
-
-
-def _limit_threads(count: int) -> None:
-    """Keep libraries, here and in the workers, from starting a thread a core as they load."""
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(count)))
+    print_ending(sweep, ended)
+    if ended.failures:
+        _print_resume_command(sweep.root)
+    return FAILED if ended.failures else 0
 
 
 def _print_resume_command(folder: Path) -> None:

@@ -13,11 +13,15 @@ from .folders import PlacedJob, naming_keys, short_labels
 
 LEGEND = "mean ± half-width of the 95 % confidence interval over replicas"
 MAX_NAMES = 4
+BLOCK_ERRORS = "block_error_rate"  # Shown only where the link has blocks.
 
 
 def print_outcome(outcome: Outcome) -> None:
     if outcome.metrics:
-        _print_rows([[name, format_estimate(value)] for name, value in outcome.metrics.items()], 2)
+        shown = {
+            n: v for n, v in outcome.metrics.items() if n != BLOCK_ERRORS or v.mean is not None
+        }
+        _print_rows([[name, format_estimate(value)] for name, value in shown.items()], 2)
         _print_legend(list(outcome.metrics.values()))
     for note in outcome.notes:
         print(f"note: {note}")
@@ -31,6 +35,10 @@ def print_table(jobs: Sequence[PlacedJob], runs: Mapping[Path, Run], swept: Sequ
     keys = naming_keys(swept, [job.job.identity.settings for job in jobs])
     known = list(dict.fromkeys(name for run in finished for name in run.metrics))
     metrics = [name for name in HEADLINE_METRICS if name in known] or known[: len(HEADLINE_METRICS)]
+    if any(
+        run.metrics.get(BLOCK_ERRORS, Estimate(None, None)).mean is not None for run in finished
+    ):
+        metrics.append(BLOCK_ERRORS)
     rows = [[*short_labels(keys).values(), *metrics]]
     for job in jobs:
         values = runs[job.folder].metrics if job.folder in runs else {}
@@ -40,10 +48,14 @@ def print_table(jobs: Sequence[PlacedJob], runs: Mapping[Path, Run], swept: Sequ
         )
     _print_rows(rows, len(keys))
     _print_legend([value for run in finished for value in run.metrics.values()])
+    print_notes(finished, len(jobs))
+
+
+def print_notes(finished: Sequence[Run], job_count: int) -> None:
     for note in dict.fromkeys(note for run in finished for note in run.notes):
         names = [run.folder.name for run in finished if note in run.notes]
         more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
-        scope = "every job" if len(names) == len(jobs) else "; ".join(names[:MAX_NAMES]) + more
+        scope = "every job" if len(names) == job_count else "; ".join(names[:MAX_NAMES]) + more
         print(f"note ({scope}): {note}")
 
 

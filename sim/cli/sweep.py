@@ -1,7 +1,7 @@
 """A sweep from end to end: place the jobs, run those not yet finished, say how it went."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,7 @@ from .display import print_next_steps, print_table
 from .folders import PlacedJob, place, stored_runs
 from .grids import JobTree
 from .launch import Launch
-from .launchers import Capacity
+from .preparation import PreparedSweep
 from .trees import plain
 
 
@@ -42,6 +42,33 @@ class SweepPlan:
     earlier: list[store.Run]
 
 
+@dataclass(frozen=True)
+class EndedSweep:
+    """How a sweep went.
+
+    Attributes:
+        root: Its folder.
+        placed: The jobs of each folder in it.
+        jobs: All of those.
+        finished: The complete runs among them, by folder.
+        failures: Why each of the others failed, by folder.
+    """
+
+    root: Path
+    placed: dict[Path, list[PlacedJob]]
+    jobs: list[PlacedJob]
+    finished: dict[Path, store.Run]
+    failures: dict[Path, str]
+
+    def describe_failures(self) -> str:
+        lines = [f"{len(self.failures)} of {len(self.jobs)} jobs failed:"]
+        for folder, reason in self.failures.items():
+            lines.append(f"  {folder.relative_to(self.root)}: {reason}")
+            if (folder / store.LOG).exists():
+                lines.append(f"    see {folder / store.LOG}")
+        return "\n".join(lines)
+
+
 def plan_sweep(study: JobTree, root: Path, master: DictConfig, context: HydraContext) -> SweepPlan:
     placed, earlier = {}, []
     for folder, part in _parts(study, root).items():
@@ -59,10 +86,9 @@ def plan_sweep(study: JobTree, root: Path, master: DictConfig, context: HydraCon
     return SweepPlan(placed, jobs, pending, earlier)
 
 
-def run_sweep(
-    study: JobTree, root: Path, master: DictConfig, context: HydraContext, capacity: Capacity
-) -> bool:
-    """Return whether every job is complete."""
+def run_sweep(sweep: PreparedSweep) -> EndedSweep:
+    study, root, master, context = sweep.study, sweep.root, sweep.master, sweep.context
+    context.callbacks.on_multirun_start(config=master, config_name=sweep.config_name)
     studies = _parts(study, root)
     root.mkdir(parents=True, exist_ok=True)
     with locked(root):
@@ -75,25 +101,34 @@ def run_sweep(
         _announce(root, jobs, pending)
         errors = {}
         if pending:
-            errors = _launch(Launch(master, context, root, pending, columns, capacity), pending)
+            launch = Launch(master, context, root, pending, columns, sweep.capacity)
+            errors = _launch(launch, pending)
             runs = [run for folder in studies for run in stored_runs(folder)]
             _widen_hparams([run for run in runs if run.status == "complete"], columns)
-
+    context.callbacks.on_multirun_end(config=master, config_name=sweep.config_name)
     finished = _complete_runs(jobs)
-    for folder, part in studies.items():
-        if placed[folder]:
-            print(f"\n{folder.relative_to(root)}" if folder != root else "")
-            print_table(placed[folder], finished, part.swept_keys)
-    configs = [job.job.config for job in jobs]
+    failures = {
+        job.folder: errors.get(job.folder) or _stored_reason(job.folder)
+        for job in jobs
+        if job.folder not in finished or job.folder in errors
+    }
+    return EndedSweep(root, placed, jobs, finished, failures)
+
+
+def print_ending(sweep: PreparedSweep, ended: EndedSweep) -> None:
+    for path, part in sweep.study.walk():
+        if jobs := ended.placed[sweep.root / path]:
+            print(f"\n{path}" if path.parts else "")
+            print_table(jobs, ended.finished, part.swept_keys)
+    configs = [job.job.config for job in ended.jobs]
     print_next_steps(
-        root,
+        sweep.root,
         tensorboard=any(config.log.tensorboard for config in configs),
         report=any(config.task in ("simulate", "snapshot") for config in configs),
     )
-    failures = [job for job in jobs if job.folder not in finished or job.folder in errors]
-    if failures:
-        _list_failures(failures, errors, root, len(jobs))
-    return not failures
+    if ended.failures:
+        sys.stdout.flush()
+        print(f"\n{ended.describe_failures()}", file=sys.stderr)
 
 
 def _parts(study: JobTree, root: Path) -> dict[Path, JobTree]:
@@ -167,18 +202,6 @@ def _complete_runs(jobs: Sequence[PlacedJob]) -> dict[Path, store.Run]:
             if run.status == "complete" and run.fingerprint == job.job.identity.fingerprint:
                 runs[job.folder] = run
     return runs
-
-
-def _list_failures(
-    failures: Sequence[PlacedJob], errors: Mapping[Path, str], root: Path, total: int
-) -> None:
-    sys.stdout.flush()
-    print(f"\n{len(failures)} of {total} jobs failed:", file=sys.stderr)
-    for job in failures:
-        reason = errors.get(job.folder) or _stored_reason(job.folder)
-        print(f"  {job.folder.relative_to(root)}: {reason}", file=sys.stderr)
-        if (job.folder / store.LOG).exists():
-            print(f"    see {job.folder / store.LOG}", file=sys.stderr)
 
 
 def _stored_reason(folder: Path) -> str:

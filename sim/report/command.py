@@ -4,6 +4,7 @@ import argparse
 import shlex
 import sys
 from collections.abc import Sequence
+from importlib import metadata
 from pathlib import Path
 
 from ..base.errors import InputError
@@ -35,6 +36,9 @@ def _parser() -> argparse.ArgumentParser:
         "--pool-seeds",
         action="store_true",
         help="join the replicas of jobs that differ only in seed",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {metadata.version('redris')}"
     )
     return parser
 

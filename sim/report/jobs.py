@@ -1,7 +1,7 @@
 """Find the runs under some folders, and sort them into the sections of a report."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -47,11 +47,14 @@ class Section:
 
 
 def find_sections(
-    folders: Sequence[str | os.PathLike[str]], pooling: bool = False
+    folders: Sequence[str | os.PathLike[str]],
+    pooling: bool = False,
+    only: Container[Path] | None = None,
 ) -> list[Section]:
     """Read every run under `folders`. Sweeps at the same relative path are merged.
 
-    With `pooling`, jobs that differ only in seed become one.
+    With `pooling`, jobs that differ only in seed become one. With `only`, the runs in other
+    folders are left out.
     """
     found: dict[Path, tuple[str, StoredJob]] = {}
     for root in map(Path, folders):
@@ -63,7 +66,8 @@ def find_sections(
                 f"{root} holds no summary.json or sweep.json: give the folder of a run or a sweep"
             )
         for name, job in jobs:
-            found.setdefault(job.folder.resolve(), (name, job))
+            if only is None or job.folder in only:
+                found.setdefault(job.folder.resolve(), (name, job))
     return [
         _section(name, jobs, pooling)
         for sweep, named in grouped(found.values(), lambda pair: pair[0]).items()

@@ -24,7 +24,10 @@ def step_scale(xs: Sequence[float]) -> float:
 
 
 def write_curves(section: Section, output: Output) -> None:
-    """Write one TensorBoard run for each curve, with a tag for each metric and swept key."""
+    """Write one TensorBoard run for each curve, with a tag for each metric and swept key.
+
+    The tags' number sorts them after the jobs' curves over time, and before their single means.
+    """
     runs: dict[str, list[tuple[int, Summary]]] = {}
     for run, event in _events(section):
         runs.setdefault(run, []).append(event)
@@ -47,7 +50,7 @@ def _events(section: Section) -> Iterator[tuple[str, tuple[int, Summary]]]:
                 by_metric = {metric: curve.estimates(metric, xs) for metric in metrics}
                 for index, value in enumerate(xs):
                     values = [
-                        Summary.Value(tag=f"against {axis}/{metric}", simple_value=mean)
+                        Summary.Value(tag=f"6 against {axis}/{metric}", simple_value=mean)
                         for metric, estimates in by_metric.items()
                         if (mean := estimates[index].mean) is not None
                     ]

@@ -3,11 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+FIRST_SCENARIO = "paper"  # That of a run from before there were any.
+
 
 def flat_settings(tree: Mapping[str, Any]) -> dict[str, Any]:
     """Keys as users type them (`scheme`, `scheme.active_ports`), without those of `log`."""
     flat = _flatten({key: value for key, value in tree.items() if key != "log"})
     return {key.removesuffix(".name"): value for key, value in flat.items()}
+
+
+def scenario_of(key: str, settings: Mapping[str, Any]) -> str:
+    """The scenario that may have set `key`. A key is swept only if it varies within one."""
+    return "" if key in ("scenario", "scheme") else str(settings.get("scenario", FIRST_SCENARIO))
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

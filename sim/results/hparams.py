@@ -16,6 +16,7 @@ from .outcome import HEADLINE_METRICS, Estimate
 from .store import write_atomically
 
 ROW_FILES = "events.out.tfevents.*.hparams-*"
+HEADLINE = "(mean)"
 BASE_KEYS = ("scheme", "policy", "mobility.speed_mps")
 
 
@@ -31,15 +32,16 @@ def write_hparams(
     Numbers are logged as text in the columns `worded`.
     """
     columns = sorted({*BASE_KEYS, *keys})
-    suffix = f".hparams-{hashlib.sha256(' '.join([*columns, *worded]).encode()).hexdigest()[:8]}"
+    layout = " ".join([HEADLINE, *columns, *worded])
+    suffix = f".hparams-{hashlib.sha256(layout.encode()).hexdigest()[:8]}"
     earlier = list(folder.glob(ROW_FILES))
     if [path.suffix for path in earlier] == [suffix]:
         return
     row = {key: _cell(settings[key]) if key in settings else "n/a" for key in columns}
     row |= {key: as_text(row[key]) for key in worded}
-    # The table opens on the first tags in ASCII order, so the capital puts these in view.
+    # The table opens on the first tags in ASCII order, so the bracket puts these in view.
     scalars = {
-        f"{'Headline' if name in HEADLINE_METRICS else 'summary'}/{name}": value.mean
+        f"{HEADLINE if name in HEADLINE_METRICS else 'summary'}/{name}": value.mean
         for name, value in metrics.items()
         if value.mean is not None
     }

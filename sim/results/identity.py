@@ -12,7 +12,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..config.build import input_files, to_tree
 from ..config.run import Config
-from .flat import flat_settings
+from .flat import FIRST_SCENARIO, flat_settings, scenario_of
 from .store import Run
 
 Digests = dict[Path, str]
@@ -56,12 +56,13 @@ def identify(config: Config, digests: Digests | None = None) -> Identity:
 
 
 def varying_keys(jobs: Iterable[Mapping[str, Any]]) -> list[str]:
-    """The keys whose value differs between the jobs that have them."""
-    values: dict[str, set[str]] = {}
+    """The keys whose value differs between the jobs that have them, other than by scenario."""
+    values: dict[tuple[str, str], set[str]] = {}
     for settings in jobs:
-        for key, value in settings.items():
-            values.setdefault(key, set()).add(as_text(value))
-    return [key for key, seen in values.items() if len(seen) > 1 and not key.endswith("_target_")]
+        for key, value in {"scenario": FIRST_SCENARIO, **settings}.items():
+            values.setdefault((key, scenario_of(key, settings)), set()).add(as_text(value))
+    varying = (key for (key, _), seen in values.items() if len(seen) > 1)
+    return [key for key in dict.fromkeys(varying) if not key.endswith("_target_")]
 
 
 def as_text(value: object) -> str:

@@ -12,6 +12,13 @@ HEADLINE_METRICS = (
     "overhead_fraction",
     "control_bits_per_s",
 )
+# These add up to `overhead_fraction`.
+OVERHEAD_CAUSES = (
+    "sounding_fraction",
+    "acquisition_fraction",
+    "control_fraction",
+    "switching_fraction",
+)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from .notes import fastest_mps, outage_notes, simulation_notes
 from .outcome import Outcome
 from .statistics import estimate
 from .tables import CsvWriter
+from .user_rates import USER_RATE_COLUMNS, UserRates
 
 _EVENT_COLUMNS = ("replica", "event", "start_ns", "end_ns", "bits")
 _MOST_PICTURES = 10
@@ -31,6 +32,7 @@ class Recorder:
         self._meters = [
             Meter(config.system, config.rate, engine.window_slots) for _ in engine.replicas
         ]
+        self._user_rates = [UserRates(config.system.slot_ns) for _ in engine.replicas]
         self._series = CsvWriter(folder / "timeseries.csv")
         self._events = (
             CsvWriter(folder / "events.csv", _EVENT_COLUMNS) if config.log.events else None
@@ -43,7 +45,8 @@ class Recorder:
             from .board import Board
 
             windows = (engine.total_slots - engine.warmup_slots) // engine.window_slots
-            self._board = Board(folder, windows, engine.window_slots * config.system.slot_ns / 1e6)
+            window_ms = engine.window_slots * config.system.slot_ns / 1e6
+            self._board = Board(folder, windows, window_ms, config.rate.outage_bps_hz)
 
     def add(self, step: Step) -> None:
         self._add_events(step)
@@ -54,6 +57,8 @@ class Recorder:
             meter.add(step.start, slots, journal.samples)
             for meter, slots, journal in zip(self._meters, step.slots, step.journals, strict=True)
         ]
+        for user_rates, slots in zip(self._user_rates, step.slots, strict=True):
+            user_rates.add(slots)
         # Rows go in order of time, and within one time in order of replica.
         columns = {name: np.stack([one[name] for one in series], 1).ravel() for name in series[0]}
         replicas = np.tile(np.arange(len(series)), len(series[0]["time_s"]))
@@ -66,6 +71,9 @@ class Recorder:
         rows = [meter.metrics() for meter in self._meters]
         CsvWriter(self._folder / "replicas.csv").append(
             {"replica": n, **row} for n, row in enumerate(rows)
+        )
+        CsvWriter(self._folder / "user_rates.csv", USER_RATE_COLUMNS).append(
+            row for n, user_rates in enumerate(self._user_rates) for row in user_rates.rows(n)
         )
         metrics = {name: estimate([row[name] for row in rows]) for name in rows[0]}
         config, first_switch_ns = self._config, max(self._first_switch_ns.values(), default=None)

@@ -26,6 +26,7 @@ EVENT_FILES = "events.out.tfevents.*"
 _SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 Status = Literal["running", "complete", "failed", "interrupted"]
+TableName = Literal["replicas", "timeseries", "user_rates", "events", "beams"]
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,7 @@ class Run:
     fingerprint: str
     error: str | None
 
-    def table(
-        self, name: Literal["replicas", "timeseries", "events", "beams"]
-    ) -> "pd.DataFrame | None":
+    def table(self, name: TableName) -> "pd.DataFrame | None":
         """One of the run's CSV files without its version column, or None if it has none."""
         import pandas as pd
 

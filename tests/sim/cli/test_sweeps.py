@@ -23,7 +23,7 @@ def hparams_row(folder):
                 if value.tag == metadata.SESSION_START_INFO_TAG:
                     content = value.metadata.plugin_data.content
                     rows.append(metadata.parse_session_start_info_plugin_data(content).hparams)
-                elif value.tag.startswith("Headline/"):
+                elif value.tag.startswith("(mean)/"):
                     scalars[value.tag] = float(tensor_util.make_ndarray(value.tensor))
     (row,) = rows
     return {key: cell.string_value or cell.number_value for key, cell in row.items()}, scalars
@@ -107,7 +107,7 @@ def test_a_grown_grid_keeps_finished_jobs_and_gains_hparams_columns(redris):
     assert [row["csi.kappa"] for row, _ in rows.values()] == [0.9, 0.99]
     for name, (_, scalars) in rows.items():
         stored = read_run(Path("out", name)).metrics["net_rate_bps_hz"].mean
-        assert abs(scalars["Headline/net_rate_bps_hz"] - stored) < 1e-5
+        assert abs(scalars["(mean)/net_rate_bps_hz"] - stored) < 1e-5
 
 
 def test_a_column_of_numbers_and_words_is_all_text_so_that_tensorboard_can_sort_it(redris):

@@ -76,7 +76,7 @@ def test_rerun_replaces_curves_and_stale_figures_but_keeps_other_files(runs):
     report_on(runs.folder)
     assert figures(report) == {"mine.txt", f"{NET}_vs_csi_kappa.png", f"{NET}_vs_csi_kappa.pdf"}
     (run,) = (report / "tensorboard").iterdir()
-    points = EventAccumulator(str(run)).Reload().Scalars(f"against csi.kappa x 1000/{NET}")
+    points = EventAccumulator(str(run)).Reload().Scalars(f"6 against csi.kappa x 1000/{NET}")
     assert [point.step for point in points] == [950, 995, 1000]
     assert [point.value for point in points] == pytest.approx([0.95, 0.995, 1])
 

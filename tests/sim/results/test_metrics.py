@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,8 +7,10 @@ from scipy import stats
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from redris.sim import Config, Control, Geometric, Log, Periodic, Rate, System, simulate
-from redris.sim.results.outcome import Estimate
+from redris.sim.results.outcome import OVERHEAD_CAUSES, Estimate
 from redris.sim.results.statistics import estimate
+from redris.sim.results.store import read_run
+from redris.sim.results.user_rates import UserRates
 from redris.solvers import RedrisRandom
 
 
@@ -76,16 +79,50 @@ def test_user_metrics_follow_from_the_time_series(stored):
 def test_tensorboard_shows_the_time_series_and_the_pictures(stored):
     result, folder = stored
     board = EventAccumulator(str(folder)).Reload()
-    series = result.timeseries.groupby("time_s").mean()
-    for tag, column in {
-        "rate/net_bps_hz": "net_rate_bps_hz",
-        "overhead/control_fraction": "control_fraction",
-        "user_net_rate/user_3_bps_hz": "user_3_rate_bps_hz",
-    }.items():
-        assert [point.step for point in board.Scalars(tag)] == list(range(30, 521, 10))
-        assert [point.value for point in board.Scalars(tag)] == pytest.approx(list(series[column]))
-    assert len(board.Scalars("surface/csi_error")) == 5
+    tags = {tag.rpartition("/")[2]: tag for tag in board.Tags()["scalars"] if tag[0].isdigit()}
+    defined = {name for name, value in result.metrics.items() if value.mean is not None}
+    assert defined == {name for name in tags if not name.startswith("user_")}
+    rates = result.timeseries.filter(like="user_")
+    among_users = {
+        "outage_fraction": (rates < 6).mean(axis=1),
+        "p5_user_rate_bps_hz": rates.min(axis=1),
+        "jain_fairness": rates.sum(axis=1) ** 2 / (4 * (rates**2).sum(axis=1)),
+    }
+    series = result.timeseries.assign(**among_users).groupby("time_s").mean()
+    for name in ("net_rate_bps_hz", "control_fraction", "user_3_rate_bps_hz", *among_users):
+        points = board.Scalars(tags[name])
+        assert [point.step for point in points] == list(range(30, 521, 10))
+        assert [point.value for point in points] == pytest.approx(list(series[name]))
+    assert len(board.Scalars(tags["csi_error"])) == 5
     assert set(board.Tags()["images"]) == {"world/tracks", "world/setting"}
+
+
+def test_tensorboard_opens_on_rate_and_overhead_and_its_table_on_the_means(stored):
+    tags = EventAccumulator(str(stored[1])).Reload().Tags()["scalars"]
+    # Its charts sort a digit before anything else, and its table sorts by ASCII.
+    charts = [tag.partition("/")[2] for tag in sorted(tags) if tag[0].isdigit()]
+    assert charts[:2] == ["net_rate_bps_hz", "overhead_fraction"]
+    assert set(charts[2:6]) == set(OVERHEAD_CAUSES)
+    assert {tag.partition("/")[0] for tag in sorted(tags)[:5]} == {"(mean)"}
+
+
+def test_user_rates_follow_people_through_seats_and_skip_empty_ones():
+    rng, tally = np.random.default_rng(0), UserRates(slot_ns=500_000)
+    occupants = np.repeat([[0, -1], [2, -1], [2, 0], [-1, 7]], [3, 4, 2, 5], axis=0)
+    rates = rng.random(occupants.shape)
+    for rows in (slice(5), slice(5, None)):
+        tally.add(SimpleNamespace(occupants=occupants[rows], net_bps_hz=rates[rows]))
+    expected = [
+        (1, n, (occupants == n).sum() / 2e3, rates[occupants == n].mean()) for n in (0, 2, 7)
+    ]
+    np.testing.assert_allclose([list(row.values()) for row in tally.rows(1)], expected)
+
+
+def test_stored_user_rates_give_the_runs_fairness(stored):
+    result, folder = stored
+    rates = read_run(folder).table("user_rates").groupby("replica")["net_rate_bps_hz"]
+    fairness = rates.apply(lambda x: x.mean() ** 2 / (x**2).mean())
+    assert list(fairness) == pytest.approx(list(result.replicas["jain_fairness"]))
 
 
 def test_pilots_are_split_by_cause_and_the_csi_is_older_than_the_setting():
