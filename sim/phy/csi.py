@@ -62,16 +62,31 @@ def no_errors(links: Links) -> ErrorLevel:
 
 
 def over_band(estimates: Sequence[LinkEstimate]) -> LinkEstimate:
-    """Join the estimates of all subbands, which share a gain and an instant."""
-    first, errors = estimates[0], [estimate.errors for estimate in estimates]
+    """Join the estimates of all subbands, at the middle one's instant and their largest gain."""
     if len(estimates) == 1:
-        return first
+        return estimates[0]
+    gain = max(estimate.errors.gain for estimate in estimates)
+    estimates = [_with_gain(estimate, gain) for estimate in estimates]
+    middle, errors = estimates[len(estimates) // 2], [estimate.errors for estimate in estimates]
 
     def stacked(parts: Sequence[object], *names: str) -> dict[str, Any]:
         return {name: np.stack([getattr(part, name) for part in parts]) for name in names}
 
-    level = replace(first.errors, **stacked(errors, "bs", "su", "bu"))
-    return replace(first, **stacked(estimates, "H_bs", "H_su", "H_bu"), errors=level)
+    level = replace(middle.errors, gain=gain, **stacked(errors, "bs", "su", "bu"))
+    return replace(middle, **stacked(estimates, "H_bs", "H_su", "H_bu"), errors=level)
+
+
+def _with_gain(estimate: LinkEstimate, gain: float) -> LinkEstimate:
+    """Rescale an estimate and its error. A link without error is exact, whatever the gain."""
+    errors = estimate.errors
+    if errors.gain in (gain, 0):
+        return estimate
+    factor, links, variances = gain / errors.gain, dict[str, Any](), dict[str, Any]()
+    for name in ("bs", "su", "bu"):
+        H, variance = getattr(estimate, f"H_{name}"), getattr(errors, name)
+        links[f"H_{name}"] = np.where(variance > 0, factor * H, H)
+        variances[name] = factor**2 * variance
+    return replace(estimate, **links, errors=replace(errors, gain=gain, **variances))
 
 
 @settings

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,13 +11,15 @@ from ...solvers.schemes.base import Scheme
 from ...solvers.settings import SettingError, settings
 from ...solvers.surfaces.codecs.base import Setting
 from ...solvers.surfaces.training import Hardware
+from ..base.band import by_subband, side_by_side
 from ..base.ndarrays import Complexes, Floats, Integers
 from ..base.system import System
 from .csi import Csi, LinkEstimate
 
 MOST_SYMBOLS = 5000
 # Of the array that says what each symbol measures. Estimators hold a few copies of it.
-_MOST_ENTRIES = 2**24
+MOST_ENTRIES = 2**24
+_HOOKS = {"training", "default_symbols", "estimate", "follow"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,7 @@ class Pilots:
 
     Attributes:
         received: [S, M, N], in the channel's own units. An empty seat's row is noise alone.
+            A `wideband` estimator gets several subbands as [S, F, M, N].
         times_s: The symbols' times t_s, [S].
         settings: The surface's setting in each symbol, [S, K].
         occupants: Who held each seat, [S, M] with -1 for nobody.
@@ -46,7 +49,8 @@ class Knowledge:
     Attributes:
         system: Sizes, powers and numerology.
         scheme: The surface, its hardware limits and its insertion loss.
-        H_bs: The calibrated link to the surface, [K, N].
+        H_bs: The calibrated link to the surface, [K, N]. A `wideband` estimator gets several
+            subbands as [F, K, N].
         noise_variance: Of each entry of `Pilots.received`.
         time_s: When the latest acquisition began.
         occupants: Who held each seat then, [M] with -1 for nobody.
@@ -71,12 +75,15 @@ class Knowledge:
         """What the surface's controller knows too, with the limits that the scheme names."""
         names = ("active_ports", "phase_bits", "group_size")
         limits = {name: getattr(self.scheme, name) for name in names if hasattr(self.scheme, name)}
-        return Hardware(layout=self.system.layout, H_bs=self.H_bs, **limits)
+        layout, subbands = self.system.layout, self.system.subbands
+        H_bs = side_by_side(self.H_bs, subbands)
+        return Hardware(layout=layout, H_bs=H_bs, subbands=subbands, **limits)
 
     def leaving(self, settings: Setting) -> Complexes:
-        """Return S H_bs [S, K, N] for `settings` [S, K], insertion loss included."""
-        arriving = self.H_bs * self.scheme.amplitude
-        return scattered(self.scheme, self.system, settings, arriving)
+        """Return S H_bs [S, (F,) K, N] for `settings` [S, K], insertion loss included."""
+        subbands = self.system.subbands
+        arriving = side_by_side(self.H_bs, subbands) * self.scheme.amplitude
+        return by_subband(scattered(self.scheme, self.system, settings, arriving), subbands)
 
 
 def scattered(scheme: Scheme, system: System, settings: Setting, arriving: Complexes) -> Complexes:
@@ -99,6 +106,10 @@ class Estimator(Csi):
         symbols: The length of a training. None suits the surface and its link to the base station.
         pilot_power_dbm: A user's power while it sends pilots.
         pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
+        wideband: A class attribute: True if the methods take a subband axis, and `estimate` returns
+            one. Otherwise they are called for each subband with a flat `Knowledge` of its own, and
+            the longest of the trainings asked for serves all. A subclass that overrides one of the
+            methods must say so again.
 
     Example:
         >>> import numpy as np
@@ -118,6 +129,12 @@ class Estimator(Csi):
     """
 
     symbols: Annotated[int, Field(ge=1, le=MOST_SYMBOLS)] | None = None
+    wideband: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "wideband" not in vars(cls) and _HOOKS & vars(cls).keys():
+            cls.wideband = False
 
     def training(self, known: Knowledge) -> Setting:
         """Return the surface's setting for each symbol of this acquisition, [S, K]. S may be 0.
@@ -150,10 +167,16 @@ class Estimator(Csi):
         return type(self).follow is not Estimator.follow
 
     def _check_length(self, known: Knowledge, symbols: int) -> None:
+        """Refuse a training that would not fit in memory."""
         system = known.system
-        rank = int(np.linalg.matrix_rank(known.H_bs))
-        most = _MOST_ENTRIES // max(system.ports * rank, system.users * system.antennas)
+        received = system.users * system.subbands * system.antennas
+        most = MOST_ENTRIES // max(self._entries_per_symbol(known), received)
         if symbols > most:
+            band = f" in {system.subbands} subbands" if system.subbands > 1 else ""
             fewer = f"use at most {most}" if most else "use csi=kappa, pilot or perfect"
-            remedy = f"{symbols} symbols on {system.ports} ports need too much memory; {fewer}"
-            raise SettingError("csi.symbols", self.symbols, remedy)
+            remedy = f"{symbols} symbols on {system.ports} ports{band} need too much memory"
+            raise SettingError("csi.symbols", self.symbols, f"{remedy}; {fewer}")
+
+    def _entries_per_symbol(self, known: Knowledge) -> int:
+        """Return the size of what one symbol measures, over all subbands."""
+        return known.system.ports * int(np.sum(np.linalg.matrix_rank(known.H_bs)))

@@ -9,7 +9,8 @@ from ...solvers.settings import SettingError
 from ...solvers.surfaces.codecs.base import Setting
 from ..base.clock import Process
 from ..base.ndarrays import Complexes, Integers
-from ..phy.csi import ErrorLevel, LinkEstimate
+from ..phy.each_subband import EachSubband
+from ..phy.estimate_checks import checked_estimate
 from ..phy.estimator import Estimator, Knowledge, Pilots
 from .acquisition import Acquirer, Acquisition
 
@@ -24,6 +25,8 @@ class PilotAcquirer(Acquirer):
     def __post_init__(self) -> None:
         self._expected = [(0, self.known.setting)]
         self._valid: Setting = np.zeros(0)
+        whole = self.estimator.wideband or self.known.system.subbands == 1
+        self._over_band = self.estimator if whole else EachSubband(self.estimator)
 
     def acquire(self, in_force_ns: tuple[int, int]) -> Process[Acquisition]:
         began_ns = int(self.env.now)
@@ -37,16 +40,19 @@ class PilotAcquirer(Acquirer):
             in_force_s=(in_force_ns[0] / 1e9, in_force_ns[1] / 1e9),
         )
         self._expected = self._expected[-1:]
-        patterns = self._checked_training(self.estimator.training(self.known))
+        patterns = self._checked_training(self._over_band.training(self.known))
         yield from self._spend(len(patterns))
-        estimate = self.estimator.estimate(self.known, self.measurements.pilots(began_ns, patterns))
-        return self._acquisition(self._checked(estimate), (began_ns + int(self.env.now)) // 2)
+        estimate = self._over_band.estimate(
+            self.known, self.measurements.pilots(began_ns, patterns)
+        )
+        estimate = checked_estimate(estimate, self.known.system, type(self.estimator).__name__)
+        return self._acquisition(estimate, (began_ns + int(self.env.now)) // 2)
 
     def expect(self, slot: int, setting: Setting | None) -> None:
         self._expected.append((slot, setting))
 
     def hear(self, slots: Integers, received: Complexes, occupants: Integers) -> None:
-        """Pass on the soundings [S, M, N] of those `slots` in which the setting was known."""
+        """Pass on the soundings [S, (F,) M, N] of those `slots` in which the setting was known."""
         ends = [slot for slot, _ in self._expected[1:]] + [math.inf]
         for (start, setting), end in zip(self._expected, ends, strict=True):
             within = (slots >= start) & (slots < end)
@@ -57,7 +63,7 @@ class PilotAcquirer(Acquirer):
                     settings=np.broadcast_to(setting, (within.sum(), *setting.shape)),
                     occupants=occupants[within],
                 )
-                self.estimator.follow(self.known, soundings)
+                self._over_band.follow(self.known, soundings)
 
     def _checked_training(self, patterns: Setting) -> Setting:
         import torch
@@ -76,29 +82,3 @@ class PilotAcquirer(Acquirer):
             )
         self._valid = patterns.copy()
         return patterns
-
-    def _checked(self, estimate: LinkEstimate) -> LinkEstimate:
-        system, name = self.known.system, type(self.estimator).__name__
-        if not isinstance(estimate, LinkEstimate) or not isinstance(estimate.errors, ErrorLevel):
-            raise SettingError(
-                "csi", name, "estimate must return a LinkEstimate with an ErrorLevel"
-            )
-        K, N, M = system.ports, system.antennas, system.users
-        shapes = {
-            "H_bs": (K, N),
-            "H_su": (K, M),
-            "H_bu": (N, M),
-            "bs": (N,),
-            "su": (M,),
-            "bu": (M,),
-        }
-        for key, shape in shapes.items():
-            values = getattr(estimate if key.startswith("H") else estimate.errors, key)
-            fits = isinstance(values, np.ndarray) and values.shape == shape
-            if not fits or not np.isfinite(values).all():
-                remedy = f"the estimate's {key} must be a finite NumPy array of shape {shape}"
-                raise SettingError("csi", name, remedy)
-        if estimate.time_s is not None and not 0 <= estimate.time_s < math.inf:
-            raise SettingError("csi", name, "the estimate's time_s must be None, or 0 or more")
-        links = {key: getattr(estimate, key).astype(complex) for key in ("H_bs", "H_su", "H_bu")}
-        return replace(estimate, **links)

@@ -5,6 +5,7 @@ They follow from the calibrated H_bs and the hardware alone, so that no message 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ Floats = NDArray[np.float64]
 
 # A mode of H_bs with less than this share of the strongest one's power carries no useful pilot.
 _FAINT = 1e-3
+# Over a band a mode must be stronger, since a pilot there tells of a delay too.
+_FAINT_IN_BAND = 1e-2
 # The least share of the strongest port's power on which a further pair is worth counting.
 _SIDELOBE = 0.01
 # The share of a path's power that a port typically catches as sidelobes, beside a port in view.
@@ -30,10 +33,12 @@ class Hardware:
 
     Attributes:
         layout: The surface's columns and rows.
-        H_bs: The calibrated link from the base station, [K, N].
+        H_bs: The calibrated link from the base station, [K, N]. Several subbands lie side by side,
+            as [K, F N].
         active_ports: The most ports that are connected at once. None is all.
         phase_bits: The resolution of a phase. None is continuous.
         group_size: The side of a square tile of elements that share one phase.
+        subbands: F, the subbands in `H_bs`.
     """
 
     layout: Layout
@@ -41,12 +46,15 @@ class Hardware:
     active_ports: int | None = None
     phase_bits: int | None = None
     group_size: int = 1
+    subbands: int = 1
 
-    @property
+    @cached_property
     def modes(self) -> int:
-        """The independent measurements that one symbol can carry: the useful rank of H_bs."""
-        strengths = np.linalg.svd(self.H_bs, compute_uv=False)
-        return max(1, int((strengths > math.sqrt(_FAINT) * strengths[0]).sum()))
+        """The independent measurements that a symbol carries in a subband: H_bs's useful rank."""
+        apart = self.H_bs.reshape(len(self.H_bs), self.subbands, -1).swapaxes(0, 1)
+        powers = np.mean(np.linalg.svd(apart, compute_uv=False) ** 2, axis=0)
+        faint = _FAINT if self.subbands == 1 else _FAINT_IN_BAND
+        return max(1, int((powers > faint * powers[0]).sum()))
 
     @property
     def pairs(self) -> int:

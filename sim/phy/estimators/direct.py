@@ -47,8 +47,23 @@ class DirectLink:
         kept = strengths > 0.1
         return np.ascontiguousarray((U * strengths / np.sqrt(1 + strengths**2)).T[kept])
 
+    @cached_property
+    def _root(self) -> Complexes:
+        """B [D, S] as in `shared`, for the square root of that inverse covariance."""
+        left = 1 - np.vecdot(self.shared, self.shared).real
+        root: Complexes = self.shared / np.sqrt(1 + np.sqrt(np.maximum(left, 0)))[:, None]
+        return root
+
+    def whitened(self, samples: Complexes) -> Complexes:
+        """Filter weighted `samples` [..., S], so that link and noise together become white."""
+        root, rows = self._root.astype(samples.dtype), samples.reshape(-1, samples.shape[-1])
+        return (rows - (rows @ root.conj().T) @ root).reshape(samples.shape)
+
     def learnt(self, samples: Complexes, rounds: int) -> "DirectLink":
         """Fit the powers to weighted `samples` [S, N], by MacKay's fixed point for the evidence."""
+        if samples.shape[1] > 2 * len(samples):  # Only their covariance counts.
+            powers, axes = np.linalg.eigh(samples @ samples.conj().T / samples.shape[1])
+            samples = axes * np.sqrt(abs(powers) * len(powers))
         count, conjugate = len(self.shifts), self.lines.conj().T
         both = conjugate @ np.concatenate([self.lines, samples], axis=1)
         gram, unit = both[:, :count], np.eye(count)

@@ -1,5 +1,6 @@
 """One user's samples, explained as a few paths through the surface plus a direct link."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
@@ -8,19 +9,16 @@ import numpy as np
 from ....solvers.layout import Layout
 from ...base.ndarrays import Complexes, Floats, Integers
 from .direct import DirectLink
-from .kernels import PARAMETERS, descend, fill_posterior
-from .looks import Looks
-
-# A step that promises less than this share of one sample's noise is not taken.
-_TOLERANCE = 0.1
+from .feed import Feed
 
 
 @dataclass(frozen=True)
 class Guess:
-    """P paths before a fit: where it starts, and a Gaussian prior. The first three are [P, 3].
+    """P paths before a fit: where it starts, and a Gaussian prior. The first three are [P, D].
 
-    A path adds gain x exp(j (slopes . (column, row, time))) to H_su^H, with the columns and rows
-    counted from the surface's centre. `powers` [P] are the variances of the gains.
+    A path adds gain x exp(j (slopes . (column, row, time, subband))) to H_su^H, with columns, rows
+    and subbands counted from their centres. A flat band lacks the last slope, so D is 3 or 4.
+    `powers` [P] are the variances of the gains.
     """
 
     slopes: Floats
@@ -39,19 +37,15 @@ class Guess:
         return Guess(*map(np.concatenate, pairs))
 
 
-_NONE = np.zeros((0, PARAMETERS))
-NO_PATHS = Guess(_NONE, _NONE, _NONE, np.zeros(0))
-
-
 @dataclass(frozen=True, kw_only=True)
-class Samples:
-    """A user's `received` [S, N] at `times_s` [S], under the settings numbered `which` [S].
+class Samples(ABC):
+    """A user's `received` [S, F N] at `times_s` [S], under the settings numbered `which` [S].
 
     Times count from an instant near them. `weights` [S] bring each symbol's noise to variance 1.
     No path turns faster than `most_shift` rad/s.
     """
 
-    looks: Looks
+    feed: Feed
     received: Complexes
     times_s: Floats
     which: Integers
@@ -59,34 +53,24 @@ class Samples:
     direct: DirectLink
     most_shift: float
 
-    @cached_property
-    def by_mode(self) -> Complexes:
-        """The part [R, S] that can have come through the surface."""
-        return self.looks.feed.antennas.conj() @ self.received.T
-
+    @abstractmethod
     def fit(self, guess: Guess, steps: int = 12) -> "Fit":
         """Refine all paths together, in at most `steps` evaluations."""
-        looks, slopes = self.looks, guess.slopes.copy()
-        vectors = np.empty(((1 + PARAMETERS) * len(guess) + 1, *self.by_mode.shape), complex)
-        vectors[-1] = self.by_mode
-        gram = np.empty((len(vectors), len(vectors)), complex)
-        model = looks.planes, looks.layout.rows, self.which, self.times_s
-        data = *model, self.weights, self.direct.shared, self.most_shift
-        prior = np.array([guess.means, guess.precisions])
-        cost = descend(slopes, prior, guess.powers, data, vectors, gram, steps, _TOLERANCE)
-        count, (explained, misfit) = len(guess), np.empty((2, *self.by_mode.shape), complex)
-        found = np.empty(count, complex), np.empty(count), explained, misfit
-        fill_posterior(guess.powers, data, vectors, gram, found)
-        paths = Guess(slopes, guess.means, guess.precisions, guess.powers)
-        return Fit(self, paths, cost, *found, vectors, gram)
+
+    @cached_property
+    def freedom(self) -> float:
+        """The symbols that the direct link leaves for the surface."""
+        taken = np.vdot(self.direct.shared, self.direct.shared).real
+        return max(float(np.count_nonzero(self.weights) - taken), 1e-6)
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(ABC):
     """The `paths` that explain `samples` best, at this `cost`, and what follows from them.
 
-    `gains` and their `variances` are [P]. `through_surface` is the paths' part of the samples, and
-    `misfit` what neither link explains, weighted. Both are [R, S].
+    `gains` and their `variances` are [P]. `misfit` [modes, S] is what neither link explains,
+    weighted. A path's vectors are its samples at unit gain and their D derivatives. In a list of
+    them, all paths' samples come first, and then the derivatives path by path.
     """
 
     samples: Samples
@@ -94,10 +78,34 @@ class Fit:
     cost: float
     gains: Complexes
     variances: Floats
-    through_surface: Complexes
     misfit: Complexes
-    _vectors: Complexes
-    _gram: Complexes
+
+    @property
+    @abstractmethod
+    def _through_surface(self) -> Complexes:
+        """The paths' part of the samples, [S, F N]."""
+
+    @property
+    @abstractmethod
+    def _vectors(self) -> Complexes:
+        """The vectors [4 P, R, S] in the feed's modes, without the delays."""
+
+    @property
+    @abstractmethod
+    def _gram(self) -> Complexes:
+        """The products of all vectors, once weighted and whitened, [(1 + D) P, (1 + D) P]."""
+
+    @abstractmethod
+    def _response(self, path: int) -> Complexes:
+        """Return one path's samples at unit gain, in the shape of `misfit`."""
+
+    def _delayed(self, gram: Complexes) -> Complexes:
+        """Turn the products of 4 P vectors without delays into those of all vectors."""
+        return gram
+
+    def _link(self, waves: Complexes) -> Complexes:
+        """Return the sum [F K] of the paths' `waves` [P, K]."""
+        return self.gains @ waves
 
     @property
     def power(self) -> float:
@@ -112,20 +120,18 @@ class Fit:
 
     @cached_property
     def beside_surface(self) -> Complexes:
-        """The weighted samples [S, N] without the paths: the direct link and noise."""
-        samples = self.samples
-        rest = samples.received - self.through_surface.T @ samples.looks.feed.antennas
-        return rest * samples.weights[:, None]
+        """The weighted samples [S, F N] without the paths: the direct link and noise."""
+        return (self.samples.received - self._through_surface) * self.samples.weights[:, None]
 
     def retuned(self, path: int, shifts: Floats) -> "Fit":
         """Refit from the best of `shifts` for one path, if that fits far better."""
         samples, paths, shared = self.samples, self.paths, self.samples.direct.shared
-        response = self._vectors[path] * samples.weights
+        response = self._response(path) * samples.weights
         whitened = response - (response @ shared.conj().T) @ shared
         matched = np.vecdot(response.T, (self.misfit + self.gains[path] * whitened).T)
         offsets = shifts - paths.slopes[path, 2]
         scores = abs(np.exp(-1j * offsets[:, None] * samples.times_s) @ matched) ** 2
-        scores /= self._gram[path, path].real + 1 / paths.powers[path]
+        scores /= np.vdot(response, whitened).real + 1 / paths.powers[path]
         # Sparse soundings fit several shifts alike, of which the nearest is the likeliest.
         best = np.where(scores >= 0.7 * scores.max(), abs(offsets), np.inf).argmin()
         if scores[best] < 2 * self.evidence[path] + 10:
@@ -136,17 +142,17 @@ class Fit:
 
     @cached_property
     def _by_unknown(self) -> Complexes:
-        """Maps the 5 P real unknowns (gains' real parts, imaginary parts, slopes) to `_vectors`."""
-        count = len(self.paths)
-        factors = np.concatenate([[1] * count, [1j] * count, self.gains.repeat(PARAMETERS)])
-        mapping: Complexes = _unknowns(count) * factors
+        """Maps the real unknowns (gains' real parts, imaginary parts, slopes) to the vectors."""
+        count, slopes = self.paths.slopes.shape
+        factors = np.concatenate([[1] * count, [1j] * count, self.gains.repeat(slopes)])
+        mapping: Complexes = _unknowns(count, slopes) * factors
         return mapping
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of the real unknowns, [5 P, 5 P]: the inverse of their Fisher information and prior."""
+        """Of the (2 + D) P real unknowns: the inverse of their Fisher information and prior."""
         mapping, paths = self._by_unknown, self.paths
-        information = 2 * (mapping.conj().T @ self._gram[:-1, :-1] @ mapping).real
+        information = 2 * (mapping.conj().T @ self._gram @ mapping).real
         prior = np.concatenate([2 / paths.powers, 2 / paths.powers, paths.precisions.ravel()])
         # The unknowns have very different units.
         scale = (abs(information.diagonal()) + prior) ** -0.5
@@ -158,29 +164,30 @@ class Fit:
 
     @property
     def deviations(self) -> Floats:
-        """The standard deviation of each slope, [P, 3]."""
+        """The standard deviation of each slope, [P, D]."""
         variances = self.covariance.diagonal()[2 * len(self.paths) :]
-        return np.sqrt(abs(variances)).reshape(-1, PARAMETERS)
+        return np.sqrt(abs(variances)).reshape(self.paths.slopes.shape)
 
     def surface_at(self, time_s: float) -> tuple[Complexes, float]:
-        """Return H_su^H [K], and an entry's error from the doubt about these paths."""
-        places = _places(self.samples.looks.layout) * np.array([[1], [1], [time_s]])
-        waves = np.exp(1j * (self.paths.slopes @ places))
+        """Return H_su^H [F K], and an entry's error from the doubt about these paths."""
+        places = _places(self.samples.feed.known.system.layout) * np.array([[1], [1], [time_s]])
+        waves = np.exp(1j * (self.paths.slopes[:, :3] @ places))
         turning = (waves[:, None] * (1j * places)).reshape(-1, places.shape[1])
         error = self._spread(np.concatenate([waves, turning])) / places.shape[1]
         # The linearised error has no bound, but a path with a wrong phase costs twice its power.
         most = 2 * self.power + self.variances.sum()
-        return self.gains @ waves, min(error, most)
+        return self._link(waves), min(error, most)
 
     def direct_at(self, time_s: float) -> tuple[Complexes, float]:
-        """Return H_bu^H [N], and an entry's error, which includes the paths' doubt."""
+        """Return H_bu^H [F N], and an entry's error, which includes the paths' doubt."""
         link, taps, error = self.samples.direct.at(time_s, self.beside_surface)
-        leaked = self._spread(self._vectors[:-1] @ (taps * self.samples.weights))
+        leaked = self._spread(self._vectors @ (taps * self.samples.weights))
         return link, error + leaked / len(link)
 
     def _spread(self, vectors: Complexes) -> float:
         """The summed variance of a quantity whose value and derivatives are `vectors` [4 P, n]."""
-        return float(np.vdot(self._vector_covariance, vectors.conj() @ vectors.T).real)
+        gram = self._delayed(vectors.conj() @ vectors.T)
+        return float(np.vdot(self._vector_covariance, gram).real)
 
     @cached_property
     def _vector_covariance(self) -> Complexes:
@@ -196,7 +203,7 @@ def _places(layout: Layout) -> Floats:
 
 
 @cache
-def _unknowns(count: int) -> Floats:
-    """Marks the vector that each real unknown multiplies, [4 P, 5 P]."""
-    each = np.eye((1 + PARAMETERS) * count)
+def _unknowns(count: int, slopes: int) -> Floats:
+    """Marks the vector that each real unknown multiplies, [(1 + D) P, (2 + D) P]."""
+    each = np.eye((1 + slopes) * count)
     return np.hstack([each[:, :count], each])

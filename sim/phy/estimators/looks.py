@@ -6,15 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ....solvers.layout import Layout
 from ....solvers.surfaces.codecs.base import Setting
 from ....solvers.surfaces.training import in_view
 from ...base.ndarrays import Complexes, Floats
 from .feed import Feed
+from .grid import direction_grid
 from .kernels import Singles
 from .scanning import fill_best
 
-_OVERSAMPLING = 2
 # The coverage of a grid point that is no real direction, which keeps its score at nothing.
 _UNREAL = 2.0**100
 
@@ -23,18 +22,10 @@ class Looks:
     """U `settings` as the kernels read them, and a grid of directions to search."""
 
     def __init__(self, feed: Feed, settings: Setting) -> None:
-        self.feed, self.settings, self.layout = feed, settings, feed.known.system.layout
+        self.settings, self.layout = settings, feed.known.system.layout
         by_port = feed.leaving(settings, np.complex64).transpose(1, 2, 0)
         self.planes = _planes(by_port).reshape(2, len(by_port), -1)
-        self._grid = Layout(*(_OVERSAMPLING * side if side > 1 else 1 for side in self.layout))
-
-    @staticmethod
-    def of_training(feed: Feed, settings: Setting) -> "Looks":
-        """Return the looks of a training, which are kept for as long as it repeats."""
-        looks: Looks | None = feed.known.memory.get("looks")
-        if looks is None or not np.array_equal(looks.settings, settings):
-            looks = feed.known.memory["looks"] = Looks(feed, settings)
-        return looks
+        self._grid = direction_grid(self.layout)
 
     @cached_property
     def heard(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
@@ -23,13 +23,14 @@ _SCAN_SYMBOLS = 32  # about what a RedRIS needs to hear each port once
 
 @settings
 class PathsCsi(Estimator):
-    """Fits each user's link as a few paths, each with a gain, a direction and a Doppler shift.
+    """Fits each user's link as a few paths, each with a gain, direction, Doppler shift and delay.
 
-        y_s = sum_p g_p exp(2j pi f_p t_s) a(u_p)^T S_s H_bs + d(t_s) + noise
+        y_s(f) = sum_p g_p exp(2j pi (nu_p t_s - f tau_p)) a(u_p)^T S_s H_bs(f) + d(f, t_s) + noise
 
-    Paths are found one at a time on a grid, and refined together off it, until another would
-    explain no more than noise does. The direct link d is whatever turns slowly and does not follow
-    the surface. A poor choice where a link has many more than `max_paths` strong paths.
+    Paths are found on a grid, and refined together off it, until another would explain no more
+    than noise does. All subbands f share them, and show a delay modulo subbands / bandwidth. The
+    direct link d is whatever turns slowly and does not follow the surface. Of a link with many more
+    than `max_paths` strong paths it finds the strongest, and reports the rest as error.
 
     Attributes:
         symbols: The length of a training. None suits the surface and its link to the base station.
@@ -46,6 +47,7 @@ class PathsCsi(Estimator):
 
     max_paths: Annotated[int, Field(ge=1, le=64)] = 8
     max_speed_mps: Annotated[float, Field(ge=0.01, le=1000)] = 40.0
+    wideband: ClassVar[bool] = True
 
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
         surface, direct = {}, {}
@@ -75,22 +77,31 @@ class PathsCsi(Estimator):
 
     def _pursuits(self, known: Knowledge, pilots: Pilots) -> "Iterator[tuple[int, int, Pursuit]]":
         """Yield each seat that is held in the middle of the training, its user, and the search."""
-        from .looks import Looks
-        from .pursuit import Pursuit, training_samples
+        from .receiver import Receiver
 
-        feed, shift = Feed.of(known), self._most_shift(known.system)
-        looks = Looks.of_training(feed, pilots.settings)
+        feed = Feed.of(known)
+        receiver = Receiver.of_training(feed, pilots.settings, self._most_shift(known.system))
         received, times_s = feed.samples(pilots.received), pilots.times_s - pilots.times_s.mean()
         for seat, occupant in enumerate(pilots.occupants[len(times_s) // 2].tolist()):
             if occupant >= 0:
                 own = pilots.occupants[:, seat] == occupant
-                samples = training_samples(looks, received[:, seat], times_s, own, shift)
-                yield seat, occupant, Pursuit(samples, self.max_paths)
+                pursuit = receiver.pursuit(received[:, seat], times_s, own, self.max_paths)
+                yield seat, occupant, pursuit
 
     def _most_shift(self, system: System) -> float:
         """In rad/s. Beyond half a turn a symbol, shifts look like smaller ones."""
         symbol_s = system.slot_ns / 1e9 / SYMBOLS_PER_SLOT
         return min(math.tau * self.max_speed_mps / system.wavelength_m, math.pi / symbol_s)
+
+    def _entries_per_symbol(self, known: Knowledge) -> int:
+        system = known.system
+        if system.subbands == 1 or not self.wideband:
+            return super()._entries_per_symbol(known)
+        from .band_looks import FEW_BEAMS
+
+        feed, lit = Feed.of(known), known.hardware.active_ports or system.ports
+        (subbands, modes, rank), few = feed.subbands.mixing.shape, lit <= FEW_BEAMS * system.ports
+        return max((lit if few else system.ports) * rank, self.max_paths * subbands * modes)
 
     def _check_length(self, known: Knowledge, symbols: int) -> None:
         super()._check_length(known, symbols)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -66,6 +66,7 @@ class TrackerCsi(PathsCsi):
 
     refresh_m: PositiveFloat = 2.0
     refresh_s: PositiveFloat = 0.4
+    wideband: ClassVar[bool] = True
 
     def follow(self, known: Knowledge, soundings: Pilots) -> None:
         columns = soundings.times_s, soundings.settings, soundings.received, soundings.occupants
@@ -99,7 +100,7 @@ class TrackerCsi(PathsCsi):
 
     def _followed(self, known: Knowledge, memory: _Memory) -> "dict[int, Track]":
         """Return the tracks that the soundings since the last acquisition carry on."""
-        from .looks import Looks
+        from .receiver import Receiver
 
         heard, memory.soundings = memory.soundings, deque(maxlen=_SOUNDINGS)
         if not heard or known.setting is None:
@@ -107,13 +108,15 @@ class TrackerCsi(PathsCsi):
         times_s, settings, received, occupants = map(np.array, zip(*heard, strict=True))
         feed, tracks = Feed.of(known), {}
         distinct, which = np.unique(settings, axis=0, return_inverse=True)
-        looks = Looks(feed, distinct)
-        recent = (times_s[-1] - times_s) * self._most_shift(known.system) <= _TURNS * math.tau
+        most_shift, samples = self._most_shift(known.system), feed.samples(received)
+        receiver = Receiver(feed, distinct, most_shift)
+        recent = (times_s[-1] - times_s) * most_shift <= _TURNS * math.tau
         for seat, track in memory.tracks.items():
             own = recent & (occupants[:, seat] == track.occupant)
             if track.occupant == known.occupants[seat] and own.any():
-                samples = feed.samples(received[own, seat])
-                track = track.followed(looks, samples, times_s[own], which.ravel()[own])
+                track = track.followed(
+                    receiver, samples[own, seat], times_s[own], which.ravel()[own]
+                )
                 if track.unexplained < _UNEXPLAINED:
                     tracks[seat] = track
         return tracks

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.ndarrays import Complexes, Floats, Integers
-from .direct import DirectLink
-from .fitting import NO_PATHS, Fit, Guess, Samples
-from .looks import Looks
+from ...base.system import SPEED_OF_LIGHT_MPS, System
+from .fitting import Fit, Guess
 from .pursuit import Pursuit
+from .receiver import Receiver
 
 # A path's direction turns as if it came from this far away.
 _RANGE_M = 20.0
@@ -46,7 +46,7 @@ class Track:
     def trained(pursuit: Pursuit, occupant: int, time_s: float, before: "Track | None") -> "Track":
         """Return the track after a training at `time_s`, starting from the user's own, if any."""
         same = before is not None and before.occupant == occupant
-        fit = pursuit.run(before.expected(time_s) if before and same else NO_PATHS)
+        fit = pursuit.run(before.expected(time_s) if before and same else None)
         direct, error = fit.direct_at(0.0)
         return Track(
             occupant=occupant,
@@ -60,49 +60,46 @@ class Track:
         )
 
     def surface_at(self, time_s: float) -> tuple[Complexes, float]:
-        """Return H_su^H [K], and an entry's error, which includes paths not yet found."""
+        """Return H_su^H [F K], and an entry's error, which includes paths not yet found."""
         link, error = self.fit.surface_at(time_s - self.time_s)
         renewed = self.fit.power * min(self.moved_m / _RENEWAL_M, 1)
         return link, error + self.unfound_power + renewed
 
     @property
-    def wavelength_m(self) -> float:
-        return self.fit.samples.looks.feed.known.system.wavelength_m
+    def _system(self) -> System:
+        return self.fit.samples.feed.known.system
 
     @property
     def speed_mps(self) -> float:
         """Judged by the largest Doppler shift that is measured well."""
         shifts = abs(self.fit.paths.slopes[:, 2]) - self.deviations[:, 2]
         shift = shifts.max(initial=0)
-        return float(_SPEED_MARGIN * shift * self.wavelength_m / math.tau + _LEAST_SPEED_MPS)
+        return float(
+            _SPEED_MARGIN * shift * self._system.wavelength_m / math.tau + _LEAST_SPEED_MPS
+        )
 
     def expected(self, time_s: float) -> Guess:
         """Return the paths as a prior for `time_s`, widened by how the user may have moved."""
         elapsed_s, speed_mps = abs(time_s - self.time_s), self.speed_mps
         turn_rad = speed_mps * elapsed_s / _RANGE_M
         change_mps = speed_mps * turn_rad + _ACCELERATION_MPS2 * elapsed_s
-        drift = np.array([math.pi * turn_rad] * 2 + [math.tau * change_mps / self.wavelength_m])
+        system, delay_s = self._system, speed_mps * elapsed_s / SPEED_OF_LIGHT_MPS
+        drift = [math.pi * turn_rad] * 2 + [math.tau * change_mps / system.wavelength_m]
+        if system.subbands > 1:
+            drift.append(math.tau * delay_s * system.bandwidth_hz / system.subbands)
         # Drift keeps its direction for a while, so deviations add up, not variances.
         precisions = (self.deviations + drift) ** -2
         powers = (abs(self.fit.gains) ** 2).astype(float) + 0.01 * self.fit.power + 1e-30
         return Guess(self.fit.paths.slopes, self.fit.paths.slopes, precisions, powers)
 
     def followed(
-        self, looks: Looks, received: Complexes, times_s: Floats, which: Integers
+        self, receiver: Receiver, received: Complexes, times_s: Floats, which: Integers
     ) -> "Track":
-        """Return the track at the last of the user's soundings, `received` [S, N]."""
-        time_s, most_shift = float(times_s[-1]), self.fit.samples.most_shift
+        """Return the track at the last of the user's soundings, `received` [S, F N]."""
+        time_s = float(times_s[-1])
         power = np.vdot(received, received).real / received.size
         weights = np.full(len(received), (1 + _BENDING * power) ** -0.5)
-        samples = Samples(
-            looks=looks,
-            received=received,
-            times_s=times_s - time_s,
-            which=which,
-            weights=weights,
-            direct=DirectLink.flat(self.direct_power, times_s - time_s, weights, most_shift),
-            most_shift=most_shift,
-        )
+        samples = receiver.samples(received, times_s - time_s, which, weights, self.direct_power)
         expected = self.expected(time_s)
         fit = samples.fit(expected)
         for path in np.argsort(-expected.powers):
@@ -141,6 +138,6 @@ class Track:
     @property
     def doubt(self) -> float:
         """The share of the paths' power that the doubt about their directions costs."""
-        sides = np.array(self.fit.samples.looks.layout)
+        sides = np.array(self._system.layout)
         lost = np.minimum(self.deviations[:, :2] ** 2 @ (sides**2 - 1) / 12, 1)
         return float(lost @ abs(self.fit.gains) ** 2 / (self.fit.power or 1))

@@ -59,6 +59,11 @@ WORKING = {
     "robust": {"scheme": RedrisRobust(samples=2, insertion_loss_db=6)},
     "cells": {"system": CELLS},
     "robust_cells": {"system": CELLS, "scheme": ROBUST},
+    "band": {"system": replace(SMALL.system, subbands=3)},
+    "band_reflective_cells": {
+        "system": replace(CELLS, subbands=4),
+        "scheme": Reflective(iterations=20),
+    },
     "line": {"system": replace(SMALL.system, ports=23)},
     "one_antenna": {"system": System(surface_shape=(3, 7), users=1, bs_antennas=1)},
     "no_direct_link": {"channel": Geometric(bs_distance_m=100, direct_paths=0)},
