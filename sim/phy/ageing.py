@@ -14,6 +14,8 @@ from .transmitter import Transmitter
 # Each sounding scores the precoders that were made this many soundings before it.
 LOOKS_BACK = (1, 2, 4, 8)
 MEMORY_SOUNDINGS = 32
+# All subbands age alike. The middles of this many equal parts of the band stand for them.
+SCORED_SUBBANDS = 2
 
 
 class AgeingCurve:
@@ -29,10 +31,15 @@ class AgeingCurve:
     ) -> None:
         chooses = transmitter.precoder.kind in ("wmmse", "scheduled")
         stand_in = Precoder(kind="scheduled" if chooses else "mmse")
-        self._transmitter = replace(transmitter, precoder=stand_in, scheduled_weights=None)
+        band, antennas = transmitter.system.subbands, transmitter.system.antennas
+        system = replace(transmitter.system, subbands=min(band, SCORED_SUBBANDS))
+        middles = (2 * np.arange(system.subbands) + 1) * band // (2 * system.subbands)
+        self._columns = (middles[:, None] * antennas + np.arange(antennas)).ravel()
+        self._transmitter = replace(
+            transmitter, system=system, precoder=stand_in, scheduled_weights=None
+        )
         self._noise_variance, self._predictor = noise_variance, predictor
-        system = transmitter.system
-        self._heard = Soundings.none(system.users, system.subbands * system.antennas)
+        self._heard, self._unscored = Soundings.none(system.users, len(self._columns)), 0
         self._dither = np.random.default_rng(0)
         self._own = np.zeros(0)
         # A row a sounding: age 0, then the looks back. An age of -1 marks a missing score.
@@ -40,8 +47,18 @@ class AgeingCurve:
         self._changes = np.zeros(self._ages.shape)
 
     def hear(self, soundings: Soundings) -> None:
-        heard, count = self._heard + soundings, len(soundings)
-        self._heard = heard[-max(LOOKS_BACK) :]
+        """Take the next soundings. They are scored together, when the curve is asked for."""
+        self._heard += soundings.narrowed(self._columns)
+        self._unscored += len(soundings)
+
+    @property
+    def soundings_held(self) -> int:
+        """How many of the last soundings it may yet ask the predictor about."""
+        return len(self._heard)
+
+    def _score(self) -> None:
+        heard, count = self._heard, self._unscored
+        self._heard, self._unscored, soundings = heard[-max(LOOKS_BACK) :], 0, heard[-count:]
         later = np.arange(len(heard) - count, len(heard))[:, None].repeat(len(LOOKS_BACK), axis=1)
         earlier = np.maximum(later - LOOKS_BACK, 0)
         comparable = (later >= LOOKS_BACK) & (heard.switched[later] == heard.switched[earlier])
@@ -52,7 +69,7 @@ class AgeingCurve:
         old, new = heard[earlier.ravel()[order]], heard[later.ravel()[order]]
         believed = old.H
         if self._predictor is not None:
-            believed = self._predictor.forecast(old.slots, new.slots)
+            believed = self._predictor.forecast(old.slots, new.slots, self._columns)
         rates = self._sum_rates(
             np.concatenate([soundings.H, soundings.H, believed]),
             np.concatenate([soundings.H, self._heard_again(soundings.H), new.H]),
@@ -67,6 +84,8 @@ class AgeingCurve:
 
     def rates_bps_hz(self, ages_slots: Integers) -> Floats:
         """Return the sum rate at these ages. The curve is flat beyond the oldest score."""
+        if self._unscored:
+            self._score()
         scored = self._ages >= 0
         ages, places, counts = np.unique(
             self._ages[scored], return_inverse=True, return_counts=True

@@ -11,7 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from ..base.ndarrays import Complexes, Floats
+from ...solvers.kernels.criterion import kernel
+from ...solvers.kernels.precoder import invert
+from ..base.ndarrays import Complexes, Flags, Floats, Integers
 from .soundings import Soundings
 
 LONGEST_LAG_SLOTS = 2048
@@ -24,11 +26,26 @@ SEED = 1e-2
 
 
 @cache
-def line_shapes() -> Complexes:
-    """Return each line's correlation at each lag, [lag, G]."""
-    angles = np.arange(LONGEST_LAG_SLOTS + 1)[:, None] * SHIFTS
-    shapes: Complexes = np.exp(1j * angles - (WIDTH * angles) ** 2 / 2)
+def _line_shapes() -> Floats:
+    """Return the real and imaginary parts of the positive lines' correlations, [2, lag, G / 2].
+
+    Those of the negative lines are their conjugates.
+    """
+    angles = np.arange(LONGEST_LAG_SLOTS + 1)[:, None] * _SHIFTS
+    shapes: Floats = np.stack([np.cos(angles), np.sin(angles)]) * np.exp(
+        -((WIDTH * angles) ** 2) / 2
+    )
     return shapes
+
+
+def correlation(spectra: Floats, lags: int) -> Complexes:
+    """Return r [M, `lags`] from lag 0 on, for the line powers `spectra` [M, G]."""
+    negative, positive = spectra[:, len(_SHIFTS) - 1 :: -1], spectra[:, len(_SHIFTS) :]
+    real, imaginary = (
+        np.array([positive + negative, positive - negative]) @ _line_shapes()[:, :lags].mT
+    )
+    r: Complexes = real + 1j * imaginary
+    return r
 
 
 def refit(spectra: Floats, window: Soundings, noise: Floats) -> Floats:
@@ -39,25 +56,80 @@ def refit(spectra: Floats, window: Soundings, noise: Floats) -> Floats:
     A switch changes the paths' gains and not their shifts, so soundings on either side of one
     count as independent draws. Only those of a seat's last occupant count.
     """
-    count, _, antennas = window.H.shape
-    own = (window.occupants == window.occupants[-1]).T
-    linked = own[:, :, None] & own[:, None, :] & (window.switched[:, None] == window.switched)
-    Y = window.H.astype(complex).swapaxes(0, 1)
-    sample = Y @ Y.conj().swapaxes(1, 2) / antennas
-
-    signed = (window.slots[:, None] - window.slots).ravel()
-    order = np.argsort(signed, kind="stable")
-    lags, starts = np.unique(signed[order], return_index=True)
-    places = np.searchsorted(lags, signed).reshape(count, count)
-    shapes = line_shapes()[abs(lags)]
-    shapes.imag[lags < 0] *= -1
-    conjugates, floor = shapes.conj(), noise[:, None, None] * np.eye(count)
-
+    Y = window.H.swapaxes(0, 1).astype(complex, order="C")
+    sample = Y @ Y.conj().mT / Y.shape[2]
     spectra = spectra + SEED * spectra.mean(axis=1, keepdims=True)
-    for _ in range(STEPS):
-        inverse = np.linalg.inv((spectra @ shapes.T)[:, places] * linked + floor)
-        both = (np.stack([inverse @ sample @ inverse, inverse]) * linked).reshape(-1, count**2)
-        by_lag = np.add.reduceat(both[:, order], starts, axis=1)
-        seen, expected = (by_lag @ conjugates).real.reshape(2, len(spectra), -1)
-        spectra = spectra * np.maximum(seen, 0) / expected
+    own = np.ascontiguousarray((window.occupants == window.occupants[-1]).T)
+    _climb(spectra, sample, own, window.slots, window.switched, noise, _line_shapes())
     return spectra
+
+
+@kernel
+def _multiply(left: Complexes, right: Complexes, product: Complexes) -> None:
+    """All three are square, and `right` is Hermitian, so that both are read along their rows."""
+    for k in range(len(left)):
+        for other in range(len(left)):
+            total = 0j
+            for j in range(len(left)):
+                total += left[k, j] * right[other, j].conjugate()
+            product[k, other] = total
+
+
+@kernel
+def _climb(
+    spectra: Floats,
+    sample: Complexes,
+    own: Flags,
+    slots: Integers,
+    switched: Integers,
+    noise: Floats,
+    shapes: Floats,
+) -> None:
+    """Take the steps of `refit` in place. Sums over the lines are formed once for each lag."""
+    count, half = len(slots), shapes.shape[2]
+    span = slots[-1] - slots[0] + 1
+    inverse, left = np.empty((count, count), np.complex128), np.empty((count, count), np.complex128)
+    squeezed, by_lag = np.empty((count, count), np.complex128), np.empty((3, span), np.complex128)
+    lines, used = np.empty((4, half)), np.empty(span)
+    for m in range(len(spectra)):
+        for _ in range(STEPS):
+            for g in range(half):
+                positive, negative = spectra[m, half + g], spectra[m, half - 1 - g]
+                lines[0, g], lines[1, g] = positive + negative, positive - negative
+            for lag in range(span):
+                used[lag] = by_lag[1, lag] = by_lag[2, lag] = 0
+            for k in range(count):
+                for other in range(k + 1):
+                    lag, entry = slots[k] - slots[other], 0j
+                    if own[m, k] and own[m, other] and switched[k] == switched[other]:
+                        if not used[lag]:
+                            real = imaginary = 0.0
+                            for g in range(half):
+                                real += lines[0, g] * shapes[0, lag, g]
+                                imaginary += lines[1, g] * shapes[1, lag, g]
+                            used[lag], by_lag[0, lag] = 1, complex(real, imaginary)
+                        entry = by_lag[0, lag]
+                    inverse[k, other], inverse[other, k] = entry, entry.conjugate()
+                inverse[k, k] += noise[m]
+            invert(inverse)
+            _multiply(inverse, sample[m], left)
+            _multiply(left, inverse, squeezed)
+            for k in range(count):
+                for other in range(k + 1):
+                    if own[m, k] and own[m, other] and switched[k] == switched[other]:
+                        lag, mirrored = slots[k] - slots[other], 1 + (other < k)
+                        by_lag[1, lag] += mirrored * squeezed[k, other]
+                        by_lag[2, lag] += mirrored * inverse[k, other]
+            for g in range(half):
+                lines[0, g] = lines[1, g] = lines[2, g] = lines[3, g] = 0
+            for lag in range(span):
+                if used[lag]:
+                    for row in range(4):
+                        part = by_lag[1 + row // 2, lag]
+                        factor = part.imag if row % 2 else part.real
+                        for g in range(half):
+                            lines[row, g] += factor * shapes[row % 2, lag, g]
+            for g in range(half):
+                seen, odd_seen, expected, odd = lines[0, g], lines[1, g], lines[2, g], lines[3, g]
+                spectra[m, half + g] *= max(seen + odd_seen, 0.0) / (expected + odd)
+                spectra[m, half - 1 - g] *= max(seen - odd_seen, 0.0) / (expected - odd)

@@ -1,14 +1,14 @@
 """Predicts the channel of a coming slot from past soundings, however they are spaced."""
 
 from bisect import bisect_right
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...solvers.kernels.wiener import extrapolate
 from ..base.ndarrays import Complexes, Floats, Integers
-from .doppler import LONGEST_LAG_SLOTS, SHIFTS, line_shapes, refit
-from .soundings import Soundings
+from .doppler import LONGEST_LAG_SLOTS, SHIFTS, correlation, refit
+from .soundings import SoundingQueue, Soundings
 
 TAPS = 16
 REFIT_SLOTS = 16
@@ -18,13 +18,21 @@ NOTABLE_SHARE = 0.05
 LEAST_NOISE = 1e-4
 
 
-class _Fit(NamedTuple):
+@dataclass
+class _Fit:
     """Line powers [M, G] and noise variances [M], from the soundings up to `slot`."""
 
     slot: int
     spectra: Floats
     noise: Floats
     occupants: Integers
+    _known: Complexes | None = None
+
+    def correlation(self, lag: int) -> Complexes:
+        """Return r [M, lags] up to `lag` or beyond, since later forecasts reach further."""
+        if self._known is None or self._known.shape[1] <= min(lag, LONGEST_LAG_SLOTS):
+            self._known = correlation(self.spectra, lag + 2 * REFIT_SLOTS)
+        return self._known
 
 
 class Predictor:
@@ -34,14 +42,16 @@ class Predictor:
     """
 
     def __init__(self, users: int, antennas: int, noise_variance: float) -> None:
-        self._noise_variance, self._heard = noise_variance, Soundings.none(users, antennas)
+        self._noise_variance, self._queue = noise_variance, SoundingQueue(users, antennas)
         nobody = np.full(users, -1)
         self._fits = [_Fit(-1, np.zeros((users, len(SHIFTS))), np.ones(users), nobody)]
         self._arrival_slot = self._due_slot = 0
 
     def hear(self, soundings: Soundings) -> None:
         """Take the next soundings. Refits are closer together after a user has arrived."""
-        first, heard = len(self._heard), self._heard + soundings
+        self._queue.add(soundings)
+        heard = self._queue.held
+        first = len(heard) - len(soundings)
         before = np.concatenate([self._fits[-1].occupants[None], soundings.occupants])[:-1]
         changes = (soundings.occupants != before).any(axis=1).tolist()
         for row, slot, changed in zip(
@@ -53,11 +63,10 @@ class Predictor:
                 self._due_slot = slot + min(REFIT_SLOTS, slot - self._arrival_slot)
                 oldest = int(np.searchsorted(heard.slots, slot - LONGEST_LAG_SLOTS))
                 self._fits.append(self._fitted(heard[max(oldest, row + 1 - TAPS) : row + 1]))
-        self._heard = heard
 
     def _fitted(self, window: Soundings) -> _Fit:
         last, occupants = self._fits[-1], window.occupants[-1]
-        power = np.mean(abs(window.H) ** 2, axis=2, dtype=float).max(axis=0)
+        power = np.vecdot(window.H, window.H).real.max(axis=0).astype(float) / window.H.shape[2]
         noise = np.maximum(self._noise_variance, LEAST_NOISE * power)
         noise[noise == 0] = 1
         # A new user, or one who was not heard at all, starts from a flat spectrum.
@@ -65,9 +74,14 @@ class Predictor:
         spectra = np.where(known[:, None], last.spectra, power[:, None] / len(SHIFTS))
         return _Fit(int(window.slots[-1]), refit(spectra, window, noise), noise, occupants)
 
-    def forecast(self, sounded: Integers, targets: Integers) -> Complexes:
-        """Return H [T, M, N] in the slots `targets`, as known after the rising slots `sounded`."""
-        heard = self._heard
+    def forecast(
+        self, sounded: Integers, targets: Integers, columns: Integers | None = None
+    ) -> Complexes:
+        """Return H [T, M, N] in the slots `targets`, as known after the rising slots `sounded`.
+
+        With `columns`, only those are predicted.
+        """
+        heard = self._queue.held if columns is None else self._queue.held.narrowed(columns)
         rows = np.searchsorted(heard.slots, sounded)
         H = np.empty((len(rows), *heard.H.shape[1:]), heard.H.dtype)
         edges = np.searchsorted(sounded, [fit.slot for fit in self._fits]).tolist()
@@ -75,11 +89,9 @@ class Predictor:
             if start < stop:
                 span = slice(start, stop)
                 lag = (targets[span] - heard.slots[np.maximum(rows[span] + 1 - TAPS, 0)]).max()
-                correlation = fit.spectra @ line_shapes()[: lag + 1].T
+                r = fit.correlation(int(lag))
                 history = heard.H, heard.slots, heard.switched, heard.occupants
-                extrapolate(
-                    *history, rows[span], targets[span], correlation, fit.noise, TAPS, H[span]
-                )
+                extrapolate(*history, rows[span], targets[span], r, fit.noise, TAPS, H[span])
         return H
 
     def shortest_cycle_slots(self) -> float:
@@ -92,7 +104,7 @@ class Predictor:
 
     def forget(self, slot: int, spare: int) -> None:
         """Drop what is needed for no forecast from `slot`, or from the last `spare` soundings."""
-        slot = min([slot, *self._heard.slots[-spare:].tolist()])
-        row = int(np.searchsorted(self._heard.slots, slot))
-        self._heard = self._heard[np.arange(max(0, row - TAPS), len(self._heard))]
+        slot = min([slot, *self._queue.held.slots[-spare:].tolist()])
+        row = int(np.searchsorted(self._queue.held.slots, slot))
+        self._queue.drop(max(0, row - TAPS))
         del self._fits[: bisect_right(self._fits, slot, key=lambda fit: fit.slot) - 1]

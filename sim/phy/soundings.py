@@ -6,6 +6,8 @@ import numpy as np
 
 from ..base.ndarrays import Complexes, Integers
 
+_SPARE_ROWS = 64
+
 
 @dataclass(frozen=True)
 class Soundings:
@@ -38,8 +40,31 @@ class Soundings:
             np.concatenate([self.H, later.H]),
         )
 
+    def narrowed(self, columns: Integers) -> "Soundings":
+        return Soundings(self.slots, self.switched, self.occupants, self.H.take(columns, axis=2))
+
     @staticmethod
     def none(users: int, antennas: int) -> "Soundings":
         nobody = np.zeros((0, users), np.int64)
         H = np.zeros((0, users, antennas), np.complex64)
         return Soundings(nobody[:, 0], nobody[:, 0], nobody, H)
+
+
+class SoundingQueue:
+    """Soundings in order. Room is kept at the end, so that adding a few does not copy the rest."""
+
+    def __init__(self, users: int, antennas: int) -> None:
+        self._store = self.held = Soundings.none(users, antennas)
+        self._stop = 0
+
+    def add(self, later: Soundings) -> None:
+        start, stop = self._stop - len(self.held), self._stop + len(later)
+        if stop <= len(self._store):
+            self._store[self._stop : stop] = later
+        else:
+            start, stop = 0, len(self.held) + len(later)
+            self._store = (self.held + later)[np.minimum(np.arange(stop + _SPARE_ROWS), stop - 1)]
+        self._stop, self.held = stop, self._store[start:stop]
+
+    def drop(self, count: int) -> None:
+        self.held = self.held[count:]

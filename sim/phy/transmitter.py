@@ -86,7 +86,7 @@ class Transmitter:
         """Design for channels H [T, M, F N] and the seats that are `present` [T, M]."""
         shape = len(H), self.system.subbands
         F, alpha = self._transceiver(self._apart(H), present.repeat(shape[1], axis=0))
-        return Precoding(torch.unflatten(F, 0, shape), torch.unflatten(alpha, 0, shape))
+        return Precoding(F.view(*shape, *F.shape[1:]), alpha.view(*shape, -1))
 
     def predict(
         self, estimate: LinkEstimate, setting: Setting, present: Flags
@@ -139,6 +139,9 @@ class Transmitter:
         """Return the channel of each subband of each slot, [T F, M, N]."""
         if self.system.subbands == 1:
             return H
+        if has_kernels(H):  # NumPy's copy is the quicker.
+            apart = by_subband(H.numpy(), self.system.subbands)
+            return torch.from_numpy(apart.reshape(-1, *apart.shape[2:]))
         return torch.unflatten(H, -1, (self.system.subbands, -1)).transpose(1, 2).flatten(0, 1)
 
     def _transceiver(self, H: Tensor, present: Flags) -> tuple[Tensor, Tensor]:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from ..base.ndarrays import Complexes, Flags, Integers
-from ..phy.ageing import LOOKS_BACK, AgeingCurve
+from ..phy.ageing import AgeingCurve
 from ..phy.prediction import Predictor
 from ..phy.soundings import Soundings
 from ..phy.transmitter import Precoding, Transmitter
@@ -40,8 +40,9 @@ class FastLoop:
         self._predictor = Predictor(users, columns, noise_variance) if precoder.predict else None
         self._listeners = [] if self._predictor is None else [self._predictor.hear]
         self._schedule: Schedule
+        self._curve: AgeingCurve | None = None
         if precoder.period_slots == "adaptive":
-            curve = AgeingCurve(transmitter, noise_variance, self._predictor)
+            self._curve = curve = AgeingCurve(transmitter, noise_variance, self._predictor)
             self._listeners.append(curve.hear)
             self._schedule = AdaptivePeriod(curve, precoder, self._predictor)
         else:
@@ -51,7 +52,7 @@ class FastLoop:
         )
         self._given = [_Given(-1, Precoding(silence, silence[:, :, 0]), np.full(users, -1))]
         self._switches = [-1]
-        self._kept = Soundings.none(users, columns)
+        self._kept = Soundings.none(users, 0 if precoder.predict else columns)
 
     def switch(self, slot: int, precoding: Precoding | None, occupants: Integers) -> None:
         """From `slot`, drop pending soundings and use the solver's precoder, if there is one."""
@@ -66,6 +67,8 @@ class FastLoop:
         """
         offered = Soundings(slots, self._last_switch(slots), occupants, heard)
         sounded = self._sound(offered, free)
+        if self._predictor is not None:  # It keeps the channels itself.
+            offered = Soundings(slots, offered.switched, occupants, heard[..., :0])
         # A sounding is dropped if a switch comes before its precoder is ready.
         made = np.concatenate([self._kept.slots, slots[sounded]])
         ready = made + self._delay_slots
@@ -81,7 +84,7 @@ class FastLoop:
         else:
             blank = self._given[0].precoding[self._transmitter.tensor(np.zeros_like(slots))]
             precoding, served = blank, np.empty_like(occupants)
-        for index in np.unique(given[~from_sounding]):
+        for index in sorted(set(given[~from_sounding].tolist())):
             _, one, its_occupants = self._given[index]
             first, last = np.flatnonzero((given == index) & ~from_sounding)[[0, -1]]
             span = slice(first, last + 1)
@@ -90,7 +93,8 @@ class FastLoop:
 
         self._kept = self._recall(offered, made[max(newest[-1], 0) :])
         if self._predictor is not None:
-            self._predictor.forget(self._kept.slots.min(initial=slots[-1]), max(LOOKS_BACK))
+            spare = 0 if self._curve is None else self._curve.soundings_held
+            self._predictor.forget(self._kept.slots.min(initial=slots[-1]), max(spare, 1))
         del self._given[: given[-1]]
         del self._switches[: self._switches.index(offered.switched[-1])]
         return Served(precoding, from_sounding, sounded)
@@ -103,8 +107,10 @@ class FastLoop:
         sounded = np.zeros(len(offered), bool)
         for rows in self._schedule.plan(offered.slots, free, offered.switched, offered.occupants):
             sounded[rows] = True
-            for hear in self._listeners:
-                hear(offered[rows])
+            if self._listeners:
+                soundings = offered[rows]
+                for hear in self._listeners:
+                    hear(soundings)
         return sounded
 
     def _recall(self, offered: Soundings, slots: Integers) -> Soundings:
@@ -116,10 +122,11 @@ class FastLoop:
 
     def _designed(self, offered: Soundings, sources: Integers) -> tuple[Precoding, Integers]:
         """Return each slot's precoder from the sounding of slot `sources`, and whom it serves."""
-        transmitter, fresh = self._transmitter, np.diff(sources, prepend=-1) > 0
-        distinct, places = sources[fresh], np.cumsum(fresh) - 1
-        # One design for each sounding saves time only if it saves more than the extra copy.
-        shared = self._predictor is None and len(distinct) < 0.75 * len(sources)
+        transmitter, shared = self._transmitter, False
+        if self._predictor is None:
+            distinct, places = np.unique(sources, return_inverse=True)
+            # One design for each sounding saves time only if it saves more than the extra copy.
+            shared = len(distinct) < 0.75 * len(sources)
         used = self._recall(offered, distinct if shared else sources)
         H = used.H
         if self._predictor is not None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -58,19 +59,19 @@ class AdaptivePeriod(Schedule):
         self._curve, self._precoder, self._predictor = curve, precoder, predictor
         self._period_slots = self._gap_slots = 1
         self._due_slot = self._revised_slot = self._since_ramp = 0
-        self._switched, self._occupants = -1, np.array(-1)
+        self._switched = -1
+        self._occupants: list[int] = []
 
     def plan(
         self, slots: Integers, free: Flags, switched: Integers, occupants: Integers
     ) -> Iterator[Integers]:
-        before = np.roll(occupants, 1, axis=0)
-        before[0] = self._occupants
-        arrivals = ((occupants != before) & (occupants >= 0)).any(axis=1)
-        switches = np.diff(switched, prepend=self._switched) != 0
-        self._switched, self._occupants = switched[-1], occupants[-1].copy()
         rows = []
-        by_slot = zip(*(x.tolist() for x in (slots, free, switches, arrivals)), strict=True)
-        for row, (slot, has_room, switch, arrival) in enumerate(by_slot):
+        by_slot = zip(*(x.tolist() for x in (slots, free, switched, occupants)), strict=True)
+        for row, (slot, has_room, instant, who) in enumerate(by_slot):
+            arrival = who != self._occupants and any(
+                new not in (old, -1) for new, old in zip_longest(who, self._occupants)
+            )
+            switch, self._switched, self._occupants = instant != self._switched, instant, who
             if switch or arrival:
                 self._due_slot = slot
             if arrival or (switch and self._predictor) or self._since_ramp == RAMP_SOUNDINGS:

@@ -11,7 +11,7 @@ from .criterion import Complex, Real, kernel
 
 
 @kernel
-def _invert(matrix: Complex) -> None:
+def invert(matrix: Complex) -> None:
     """Gauss-Jordan in place. A positive definite matrix needs no pivoting."""
     size = len(matrix)
     for pivot in range(size):
@@ -43,7 +43,7 @@ def _error_matrix(H: NDArray[Any], roots: Real, re: Real, im: Real, E: Complex) 
                 imag += im[m, n] * re[other, n] - re[m, n] * im[other, n]
             E[m, other], E[other, m] = complex(real, imag), complex(real, -imag)
         E[m, m] = E[m, m].real + 1
-    _invert(E)
+    invert(E)
 
 
 @kernel

@@ -35,8 +35,8 @@ def falling(values, weights):
 class PlainLoop:
     """Keeps every sounding. Channels are noise-scaled, and `variance` is a sounding's error."""
 
-    def __init__(self, precoder, variance):
-        self.precoder, self.variance = precoder, variance
+    def __init__(self, precoder, variance, subbands=1):
+        self.precoder, self.variance, self.subbands = precoder, variance, subbands
         self.heard, self.pending, self.scores, self.source = [], {}, [], None
         self.switches, self.who, self.due = 0, -1, False
         self.fit_due = self.arrived = 0
@@ -92,9 +92,18 @@ class PlainLoop:
                 p = p * (np.einsum("lk,klg", seen, K) / np.einsum("lk,klg", inverse, K)).real
             new.spectra.append((p, noise))
 
-    def believed(self, source, slot):
+    def scored(self, H):
+        """The subbands a quarter and three quarters of the way up, or all of one or two."""
+        parts = np.hsplit(H, self.subbands)
+        return np.hstack([parts[n] for n in sorted({len(parts) // 4, 3 * len(parts) // 4})])
+
+    def band_rate(self, believed, met, who):
+        pairs = zip(*(np.hsplit(H, min(self.subbands, 2)) for H in (believed, met)), strict=True)
+        return np.mean([sum_rate(*pair, who) for pair in pairs])
+
+    def believed(self, source, slot, part=np.copy):
         last = self.heard[source]
-        H = last.H.copy()
+        H = part(last.H)
         for m, (p, noise) in enumerate(last.spectra if self.precoder.predict else []):
             taps = []
             for one in self.heard[source::-1][:16]:
@@ -105,23 +114,25 @@ class PlainLoop:
             near = ends[abs(ends) <= slot - slots[-1]]
             r = lines(near) @ p
             R = r[slots[:, None] - slots - near[0]] + noise * np.eye(len(taps))
-            h = r[slot - slots - near[0]] @ np.linalg.solve(R, [one.H[m] for one in taps])
+            h = r[slot - slots - near[0]] @ np.linalg.solve(R, [part(one.H)[m] for one in taps])
             if h.any():
                 H[m] = h * np.linalg.norm(H[m]) / np.linalg.norm(h)
         return H
 
     def adapt(self, slot):
         new, variance = self.heard[-1], self.variance
-        power = np.mean(abs(new.H) ** 2, axis=1, keepdims=True)
+        H = self.scored(new.H)
+        power = np.mean(abs(H) ** 2, axis=1, keepdims=True)
         share = 1 - variance / np.maximum(power, variance) if variance else 1
-        noise = self.dither.standard_normal((*new.H.shape, 2)) @ [1, 1j] / np.sqrt(2)
-        again = share * new.H + np.sqrt(variance * (1 + share)) * noise
-        scores = {0: sum_rate(new.H, again, new.who)}
+        noise = self.dither.standard_normal((*H.shape, 2)) @ [1, 1j] / np.sqrt(2)
+        again = share * H + np.sqrt(variance * (1 + share)) * noise
+        scores = {0: self.band_rate(H, again, new.who)}
         for row in len(self.heard) - 1 - np.array([1, 2, 4, 8]):
             old = self.heard[max(row, 0)]
             if row >= 0 and old.switches == new.switches and (old.who == new.who).all():
-                scores[slot - old.slot] = sum_rate(self.believed(row, slot), new.H, new.who)
-        self.scores.append((sum_rate(new.H, new.H, new.who), scores))
+                believed = self.believed(row, slot, self.scored)
+                scores[slot - old.slot] = self.band_rate(believed, H, new.who)
+        self.scores.append((self.band_rate(H, H, new.who), scores))
         if slot - self.revised >= 32:
             self.revised, self.period = slot, self.best_period()
         gap = min(self.gap, self.period)

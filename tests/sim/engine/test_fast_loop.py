@@ -27,15 +27,15 @@ def normal(rng, *shape):
     return rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
-def fading(rng, slots, shift):
+def fading(rng, slots, shift, subbands=1):
     """Three paths a user, with Doppler shifts of up to `shift` radians a slot."""
     turns = np.exp(1j * shift * rng.uniform(-1, 1, (USERS, 3)) * slots[:, None, None])
-    return 5 * np.einsum("tmp,mpn->tmn", turns, normal(rng, USERS, 3, ANTENNAS))
+    return 5 * np.einsum("tmp,mpn->tmn", turns, normal(rng, USERS, 3, subbands * ANTENNAS))
 
 
-def transmitter(precoder):
+def transmitter(precoder, subbands=1):
     return Transmitter(
-        system=System(users=USERS, bs_antennas=ANTENNAS),
+        system=System(users=USERS, bs_antennas=ANTENNAS, subbands=subbands),
         scheme=NoSurface(),
         precoder=precoder,
         cap_bps_hz=None,
@@ -65,36 +65,40 @@ def mean(metric, **keys):
                 {"period_slots": "adaptive", "delay_slots": 0},
                 {"period_slots": "adaptive", "delay_slots": 9, "kind": "zf"},
                 {"period_slots": "adaptive", "delay_slots": 2, "predict": True},
+                {"period_slots": "adaptive", "predict": True, "subbands": 5},
+                {"period_slots": "adaptive", "subbands": 3},
             ]
         )
     ),
 )
 def test_any_chunks_match_the_plain_loop_and_unpaid_soundings_go_unread(seed, keys, plain_loop):
     rng, slots, variance = np.random.default_rng(seed), np.arange(160), 0.3 * (seed != 3)
-    designer = transmitter(Precoder(**keys))
-    loop, plain = FastLoop(designer, variance), plain_loop(designer.precoder, variance)
+    subbands = keys.get("subbands", 1)
+    precoder = Precoder(**{key: keys[key] for key in keys.keys() - {"subbands"}})
+    designer = transmitter(precoder, subbands)
+    loop, plain = FastLoop(designer, variance), plain_loop(precoder, variance, subbands)
     free = rng.random(len(slots)) > 0.15
     who = np.tile(np.arange(USERS), (len(slots), 1))
     who[:12, 0], who[50:61, 1], who[61:, 1], who[130:, 2] = -1, -1, 7, 8
-    heard = fading(rng, slots, 0.03) * (who >= 0)[..., None]
+    heard = fading(rng, slots, 0.03, subbands) * (who >= 0)[..., None]
     heard += np.sqrt(variance) * normal(rng, *heard.shape)
 
     def design(H, occupants):
         return designer.design(torch.tensor(H)[None], occupants[None] >= 0)
 
     switches = {slot: design(heard[slot - 3], who[slot]) for slot in (20, 23, 90)} | {110: None}
-    sounded, expected, F, served = [], [], np.zeros((ANTENNAS, USERS)), who[0]
+    sounded, expected, F, served = [], [], np.zeros((subbands, ANTENNAS, USERS)), who[0]
     for slot in slots:
         given = switches.get(slot)
         sounds, H = plain.step(slot, free[slot], heard[slot], who[slot], slot in switches, given)
         if H is not None:
             served = plain.heard[plain.source].who
-            F = design(H, served).F[0, 0].numpy()
+            F = design(H, served).F[0].numpy()
         elif given:
-            F, served = given.F[0, 0].numpy(), who[slot]
+            F, served = given.F[0].numpy(), who[slot]
         kept = F * (served == who[slot])
         sounded.append(sounds)
-        expected.append(kept / (np.linalg.norm(kept) or 1))
+        expected.append(kept / np.linalg.norm(kept, axis=(1, 2), keepdims=True).clip(1e-9))
 
     heard[~np.array(sounded)] = np.nan
     found = []
@@ -103,9 +107,7 @@ def test_any_chunks_match_the_plain_loop_and_unpaid_soundings_go_unread(seed, ke
             loop.switch(slot, switches[slot], who[slot])
         found.append(loop.run(*(x[start:stop] for x in (slots, free, heard, who))))
     assert np.concatenate([part.sounded for part in found]).tolist() == sounded
-    np.testing.assert_allclose(
-        torch.cat([part.precoding.F[:, 0] for part in found]), expected, atol=1e-7
-    )
+    np.testing.assert_allclose(torch.cat([part.precoding.F for part in found]), expected, atol=1e-7)
 
 
 def test_paths_are_predicted_between_and_beyond_uneven_soundings():
