@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.angles import phasor
 from ..base.errors import InputError
 from ..base.ndarrays import Complexes, Floats
 from ..base.streams import Streams
@@ -26,8 +27,9 @@ def export_paths(
 ) -> Path:
     """Write one replica's geometric world as a file for `channel=raytraced`, and return its path.
 
-    Replaying it gives the same channel at each of `time_s`. The model is flat over the band and
-    users have one antenna, so delays are 0 and a user's arrival angles only reverse the departures.
+    Replaying it with the same `channel.element` gives the same channel, over the whole band, at
+    each of `time_s`. The direct link's further loss is in the file. Users have one antenna, so
+    their arrival angles only reverse the departures.
     """
     model, system = config.channel, config.system
     if not isinstance(model, Geometric) or system.multi_cell:
@@ -43,6 +45,7 @@ def export_paths(
     feed, surface_m = world.bs_paths, np.array([0, 0, model.surface_height_m])
     assert feed.at_surface is not None
     assert feed.at_bs is not None
+    still_hz = np.zeros(len(feed.gains))
     scene = Scene(
         frequency_hz=system.carrier_hz,
         time_s=times,
@@ -50,7 +53,7 @@ def export_paths(
         ris_pos=surface_m,
         user_pos=world.movement.positions_m(times),
         bs_ris=_link(
-            feed.gains, feed.at_bs * _FROM_BS_FRAME, feed.at_surface, np.zeros(len(feed.gains))
+            world, feed.gains, feed.delays_s, feed.at_bs * _FROM_BS_FRAME, feed.at_surface, still_hz
         ),
         ris_user=TracedPaths.stack([_user_link(world, t, p.surface) for t, p in snapshots]),
         bs_user=TracedPaths.stack([_user_link(world, t, p.direct) for t, p in snapshots]),
@@ -63,7 +66,9 @@ def _user_link(world: World, pair_s: Floats, groups: Sequence[Paths]) -> TracedP
     """One snapshot, from the paths at its time and `_STEP_S` later."""
     seats = world.system.users
     pairs, towards = [np.zeros((2, seats, 0), complex)], [np.zeros((seats, 0, 3))]
+    delays_s = [np.zeros((seats, 0))]
     for paths in groups:
+        delays_s.append(paths.delays_s[0] if paths.delays_s.ndim == 3 else paths.delays_s)
         directions = paths.at_surface if paths.at_bs is None else paths.at_bs * _FROM_BS_FRAME
         assert directions is not None
         pairs.append(paths.gains_at(pair_s))
@@ -72,16 +77,22 @@ def _user_link(world: World, pair_s: Floats, groups: Sequence[Paths]) -> TracedP
     if (occupants := world.movement.occupants(pair_s)) is not None:
         gains[occupants[0] < 0] = 0
     doppler_hz = np.angle(later * gains.conj()) / (2 * np.pi * _STEP_S)
-    return _link(gains, departures, -departures, doppler_hz)
+    return _link(world, gains, np.hstack(delays_s), departures, -departures, doppler_hz)
 
 
 def _link(
-    gains: Complexes, departures: Floats, arrivals: Floats, doppler_hz: Floats
+    world: World,
+    gains: Complexes,
+    delays_s: Floats,
+    departures: Floats,
+    arrivals: Floats,
+    doppler_hz: Floats,
 ) -> TracedPaths:
+    """A path file leaves the carrier's phase over the delay out of its amplitudes."""
     (theta_t, phi_t), (theta_r, phi_r) = _angles(departures), _angles(arrivals)
     return TracedPaths(
-        a=gains,
-        tau=np.zeros(gains.shape),
+        a=gains * phasor(world.system.carrier_hz * delays_s),
+        tau=delays_s,
         theta_t=theta_t,
         phi_t=phi_t,
         theta_r=theta_r,

@@ -49,7 +49,9 @@ class RaytracedWorld(World):
             at_bs=bs.local(link.departures),
         )
         system = replace(system, users=scene.user_pos.shape[1])
-        super().__init__(system, walks_of(scene, surface), bs_paths)
+        walks = walks_of(scene, surface)
+        super().__init__(system, walks, bs_paths)
+        self.bs_position_m = walks.placement.local(scene.bs_pos)
         self._times_s = scene.time_s - scene.time_s[0]
         self._midpoints_s = (self._times_s[1:] + self._times_s[:-1]) / 2
         self._link = lru_cache(maxsize=256)(self._read_link)
@@ -62,7 +64,11 @@ class RaytracedWorld(World):
         for start, stop in itertools.pairwise(edges):
             for direct, groups in enumerate(links):
                 paths, gains[direct, start:stop] = self._link(int(nearest[start]), bool(direct))
-                groups.append(replace(paths, instants=slice(start, stop)))
+                # A path that approaches also shortens, which shifts its Doppler over the band.
+                assert paths.doppler_hz is not None
+                elapsed_s = times_s[start:stop, None, None] - paths.reference_s
+                delays_s = paths.delays_s - paths.doppler_hz / self._scene.frequency_hz * elapsed_s
+                groups.append(replace(paths, delays_s=delays_s, instants=slice(start, stop)))
         return UserPaths(surface=links[0], direct=links[1], path_gains=(gains[0], gains[1]))
 
     def _pass(self, link: TracedPaths, directions: Floats) -> Floats:

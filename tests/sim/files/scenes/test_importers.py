@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from redris.sim import InputError, import_deepmimo, write_sionna_paths
+from redris.sim import (
+    InputError,
+    Linear,
+    Raytraced,
+    Streams,
+    System,
+    import_deepmimo,
+    write_sionna_paths,
+)
+from redris.sim.world.base import links_at
 
 PER_PATH = ("tau", "theta_t", "phi_t", "theta_r", "phi_r", "doppler", "valid")
 
@@ -115,6 +124,28 @@ def scenario(tmp_path, free_space, write_rays):
 
 
 POINTS = {"bs": (0, 0), "surface": (0, 1), "users": [(1, 0), (1, 1)]}
+
+
+@pytest.mark.parametrize("source", ["sionna", "deepmimo", "deepmimo with the carrier's phase"])
+def test_an_import_replays_right_over_a_band(tmp_path, free_space, traced, scenario, source):
+    if source == "sionna":
+        path = write_sionna_paths(tmp_path / "out.npz", **traced)
+    else:
+        whole = source != "deepmimo"
+        folders = scenario(scenes=3, tracer="Other", carrier=3e9 * whole)
+        path = import_deepmimo(*folders, **POINTS, interval_s=0.5, phase_includes_carrier=whole)
+    system = System(ports=1, bs_antennas=1, subbands=4, bandwidth_hz=400e6)
+    links = links_at(Raytraced(path=path).start(system, Linear(), Streams(0, 0)), 0.2)
+    bs, surface, (start, _, end) = (free_space[key] for key in ("bs_pos", "ris_pos", "user_pos"))
+    users, frequencies_hz = start + 0.2 * (end - start), 3e9 + 1e6 * np.array([-150, -50, 50, 150])
+    for found, offsets_m in (
+        (links.H_bs, [surface - bs]),
+        (links.H_su.conj(), users - surface),
+        (links.H_bu.conj(), users - bs),
+    ):
+        delays_s = np.linalg.norm(offsets_m, axis=-1) / 299_792_458
+        expected = np.exp(-2j * np.pi * np.outer(frequencies_hz, delays_s))
+        np.testing.assert_allclose(found[:, 0], expected / (12e9 * np.pi * delays_s), rtol=1e-2)
 
 
 @pytest.mark.parametrize("parameters_in_each_scene", [False, True])

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from redris.sim import (
     export_paths,
     simulate,
 )
+from redris.sim.world.base import links_at
 from redris.solvers import RedrisTwoPort
 
 SYSTEM = System(ports=16, bs_antennas=8)
@@ -149,6 +151,19 @@ def test_an_exported_world_replays_as_the_same_channel(tmp_path, model):
         assert all(error(*pair) < tolerance for pair in zip(*links, strict=True))
     positions = (world.movement.positions_m(times_s) for world in (replayed, original))
     np.testing.assert_allclose(*positions, atol=1e-9)
+
+
+def test_an_exported_world_keeps_its_delays_and_its_elements_count_once(tmp_path):
+    model, system = Geometric(element="aperture", direct_loss_db=7), replace(SYSTEM, subbands=5)
+    config = Config(system=system, channel=model)
+    path = export_paths(config, tmp_path / "paths.npz", time_s=[0, 1])
+    assert np.load(path)["bs_ris_tau"][0] == pytest.approx(500 / 299_792_458)
+    found, expected = (
+        links_at(each.start(system, config.mobility, Streams(0, 0)), 1)
+        for each in (Raytraced(path=path, element="aperture"), model)
+    )
+    for name in ("H_bs", "H_su", "H_bu"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
