@@ -7,12 +7,19 @@ from tqdm import tqdm
 
 from ..config.run import Config
 from ..engine.lockstep import Engine
+from ..results.band_notes import band_notes
 from ..results.outcome import Outcome
 from ..results.recorder import Recorder
+from ..world.delays import DelayProfiles
+
+_SAMPLED_WORLDS = 4
 
 
 def run(config: Config, folder: Path) -> Outcome:
     engine = Engine(config)
+    # A world has just drawn the places at which it starts and ends, so those cost nothing to ask.
+    worlds = [replica.world for replica in engine.replicas[:_SAMPLED_WORLDS]]
+    profiles = [DelayProfiles.of_world(world, 0.0) for world in worlds]
     progress = tqdm(
         desc="simulating", total=engine.total_slots, unit=" slots", disable=not config.log.progress
     )
@@ -20,4 +27,7 @@ def run(config: Config, folder: Path) -> Outcome:
         for step in engine.steps():
             recorder.add(step)
             progress.update(step.stop - step.start)
-        return recorder.finish()
+        outcome = recorder.finish()
+    end_s = (engine.total_slots - 1) * config.system.slot_ns / 1e9
+    profiles += [DelayProfiles.of_world(world, end_s) for world in worlds]
+    return Outcome(outcome.metrics, (*outcome.notes, *band_notes(config, profiles)))

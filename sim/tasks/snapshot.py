@@ -11,9 +11,14 @@ from ..base.streams import Streams
 from ..config.checks import batch_size
 from ..config.run import Config
 from ..engine.problems import static_problems
+from ..results.band_notes import band_notes
 from ..results.outcome import Outcome
 from ..results.statistics import Moments
 from ..results.tables import CsvWriter
+from ..world.delays import DelayProfiles
+
+# Measuring a drop's delays draws it again, so only one in 32 of the first 128 is measured.
+_SAMPLED_DROPS = slice(0, 128, 32)
 
 
 def run(config: Config, folder: Path) -> Outcome:
@@ -30,7 +35,12 @@ def run(config: Config, folder: Path) -> Outcome:
             for name, values in rates.items():
                 moments.setdefault(name, Moments()).add(values)
             progress.update(len(drops))
-    return Outcome({name: running.estimate() for name, running in moments.items()})
+    profiles = (
+        DelayProfiles.of_drop(config.channel, config.system, Streams(config.seed, drop))
+        for drop in range(config.replicas)[_SAMPLED_DROPS]
+    )
+    metrics = {name: running.estimate() for name, running in moments.items()}
+    return Outcome(metrics, tuple(band_notes(config, profiles)))
 
 
 def _sum_rates(config: Config, drops: range) -> dict[str, Floats]:

@@ -148,7 +148,8 @@ def test_a_policy_that_skips_every_setting_keeps_the_first():
             return False
 
     result = run(policy=Reluctant(period_ms=20))
-    assert (result.metrics["skipped_per_s"].mean, result.notes) == (50, ())
+    assert result.metrics["skipped_per_s"].mean == 50
+    assert not [note for note in result.notes if "system.subbands" not in note]
 
 
 def test_a_policys_answer_is_checked():
@@ -211,4 +212,4 @@ def test_a_doubtful_run_says_why(keys, words):
 
 
 def test_a_sound_run_has_no_notes():
-    assert run().notes == ()
+    assert run(system=System(bandwidth_hz=1e5, noise_figure_db=24)).notes == ()

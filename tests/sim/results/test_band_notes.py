@@ -1,0 +1,93 @@
+"""A run is told when its subbands are too few for the world's delays, and only then."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+
+from redris.sim import Config, Geometric, Log, RandomDirection, Streams, System, simulate
+from redris.sim.world.base import links_at
+from redris.sim.world.delays import DelayProfiles, spread_s
+from redris.solvers import NoSurface, RedrisTwoPort
+
+SYSTEM = System(users=2, ports=16, bs_antennas=4)
+ONE_PATH = Geometric(bs_paths=1, user_paths=1, direct_paths=0)
+
+
+def band_notes(task, channel, scheme=None, **system):
+    config = Config(
+        task=task,
+        channel=channel,
+        system=replace(SYSTEM, **system),
+        scheme=scheme or RedrisTwoPort(),
+        duration_s=0.002,
+        warmup_s=0,
+        replicas=1,
+        log=Log(progress=False),
+    )
+    return [note for note in simulate(config).notes if "delay spread" in note]
+
+
+@pytest.mark.parametrize("task", ["simulate", "snapshot"])
+def test_a_flat_run_is_told_how_many_subbands_end_the_note(task):
+    channel = Geometric(delay_spread_ns=200, user_paths=1, direct_paths=0)
+    (note,) = band_notes(task, channel)
+    numbers = re.search(r"about (\d+) ns .* over 30 MHz; add system.subbands=(\d+)\.", note)
+    feed = channel.start(SYSTEM, RandomDirection(), Streams(0, 0)).bs_paths
+    variance = np.cov(feed.delays_s * 1e9, aweights=abs(feed.gains) ** 2, bias=True)
+    assert int(numbers[1]) == pytest.approx(np.sqrt(variance), rel=0.25)
+    assert not band_notes(task, channel, subbands=int(numbers[2]))
+    (note,) = band_notes(task, channel, subbands=2)
+    assert note.endswith(f"use system.subbands={numbers[2]}.")
+
+
+def test_cells_need_more_subbands_than_one_cell():
+    wide = Geometric(delay_spread_ns=1000, direct_paths=0)
+    assert not band_notes("snapshot", wide, subbands=8)
+    assert band_notes("snapshot", wide, subbands=8, multi_cell=True)
+
+
+@pytest.mark.parametrize("task", ["simulate", "snapshot"])
+@pytest.mark.parametrize("multi_cell", [False, True])
+def test_delays_that_do_not_matter_get_no_note(task, multi_cell):
+    assert not band_notes(task, ONE_PATH, multi_cell=multi_cell)
+    assert not band_notes(task, Geometric(), multi_cell=multi_cell, bandwidth_hz=180e3)
+    assert not band_notes(task, Geometric(direct_paths=0), NoSurface(), multi_cell=multi_cell)
+    still = replace(ONE_PATH, bs_paths=10, delay_spread_ns=0)
+    assert not band_notes(task, still, multi_cell=multi_cell)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlatDrops(Geometric):
+    def drop(self, system, streams):
+        return super().drop(replace(system, subbands=1), streams)
+
+
+def test_drops_that_know_no_band_get_no_note():
+    assert not band_notes("snapshot", FlatDrops())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stills(Geometric):
+    def drop(self, system, streams):
+        return links_at(self.start(system, RandomDirection(), streams), 0)
+
+
+def test_paths_and_matrices_give_the_spread_of_every_route_listed():
+    system, model = System(users=2, ports=4096, bs_antennas=256), Stills(bs_paths=3)
+    world, gain = model.start(system, RandomDirection(), Streams(0, 0)), 300
+    paths, feed, expected_s = world.user_paths(np.zeros(1)), world.bs_paths, []
+    for seat in range(2):
+        (near, near_s), (far, far_s) = (
+            np.hstack([(abs(p.gains[0, seat]) ** 2, p.delays_s[0, seat]) for p in link])
+            for link in (paths.surface, paths.direct)
+        )
+        powers = np.append(gain * np.outer(abs(feed.gains) ** 2, near), far)
+        delays_s = np.append(np.add.outer(feed.delays_s, near_s), far_s)
+        expected_s.append(np.sqrt(np.cov(delays_s, aweights=powers, bias=True)))
+    from_paths = DelayProfiles.of_world(world, 0)
+    np.testing.assert_allclose(spread_s(from_paths.received(gain)), expected_s, rtol=1e-6)
+    # Arrays this large tell the paths apart, so that their powers add.
+    from_matrices = DelayProfiles.of_drop(model, system, Streams(0, 0))
+    np.testing.assert_allclose(spread_s(from_matrices.received(gain)), expected_s, rtol=0.03)
