@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .report.table import load_results
     from .results.outcome import Estimate
     from .tasks.export import export_paths
+    from .tasks.scene import draw_scene
     from .world.base import Channel, World
     from .world.elements import element_amplitudes
     from .world.geometric import Geometric
@@ -62,6 +63,7 @@ _HOMES = {
     "report.table": ("load_results",),
     "results.outcome": ("Estimate",),
     "tasks.export": ("export_paths",),
+    "tasks.scene": ("draw_scene",),
     "world.base": ("Channel", "World"),
     "world.elements": ("element_amplitudes",),
     "world.geometric": ("Geometric",),
@@ -128,6 +130,7 @@ __all__ = [
     "TrackerCsi",
     "UserPaths",
     "World",
+    "draw_scene",
     "element_amplitudes",
     "export_paths",
     "import_deepmimo",

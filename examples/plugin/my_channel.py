@@ -43,7 +43,7 @@ class TwoRayWorld(World):
     def __init__(self, model: TwoRay, system: System, mobility: Mobility, streams: Streams) -> None:
         self.model, self.wavelength_m = model, system.wavelength_m
         self.surface_m = np.array([0, 0, model.surface_height_m])
-        self.bs_m = np.array(model.bs_position_m)
+        self.bs_m = self.bs_position_m = np.array(model.bs_position_m)
         gains, delays_s, at_bs = self.rays(self.bs_m, self.surface_m)
         at_surface = self.rays(self.surface_m, self.bs_m)[2]
         gains *= element_amplitudes(model.element, at_surface)

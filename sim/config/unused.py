@@ -65,7 +65,7 @@ def _unused_by_sweeps(config: Config, given: dict[str, Any], default: dict[str, 
 
 def _unused(config: Config) -> Iterator[tuple[str, tuple[str, ...]]]:
     flat = config.system.subbands == 1
-    if flat and config.task != "solve":
+    if flat and config.task in ("simulate", "snapshot"):
         yield "system.subbands=1", ("channel.delay_spread_ns",)
     bandwidth = ["system.bandwidth_hz"] * (config.system.noise_figure_db is None)
     if config.task == "snapshot":

@@ -1,32 +1,67 @@
-"""`task=inspect`: show what was understood of a trace or a path file."""
+"""`task=inspect`: a world's link budget and picture, and how its trace or path file was read."""
 
 from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import InputError
+from ...solvers.settings import SettingError
 from ..config.checks import within
 from ..config.run import Config
 from ..files.safe_io import check_output
 from ..files.traces.waypoints import write_waypoints
+from ..results.band_notes import band_notes
+from ..results.budget_summary import summarise
 from ..results.outcome import Estimate, Outcome
+from ..results.scene_picture import scene_figure
 from ..results.trace_picture import save_picture
+from ..world.budget import budget_at
 from ..world.raytraced.channel import Raytraced, scene_of
 from ..world.raytraced.walks import walks_of
 from ..world.traces.mobility import Trace, replay_of
+from .scene import Survey, survey
 
+SCENE = "scene.png"
 PICTURE = "tracks.png"
 WAYPOINTS = "waypoints.csv"
+_INSTANTS = 5
 
 
 def run(config: Config, folder: Path) -> Outcome:
     channel, mobility = config.channel, config.mobility
     source = channel if isinstance(channel, Raytraced) else mobility
-    if not isinstance(source, Raytraced | Trace):
-        raise InputError(
-            "task=inspect reads a file; add mobility=trace mobility.path=FILE, or "
-            "channel=raytraced channel.path=FILE"
+    if isinstance(source, Raytraced | Trace):
+        read = _describe_file(config, source, folder)
+    elif config.output is None:
+        read = None
+    else:
+        remedy = (
+            "it takes the waypoints of mobility=trace or channel=raytraced; choose the folder of "
+            "the budget and its picture with hydra.run.dir=FOLDER"
         )
+        raise SettingError("output", config.output, remedy)
+    found = survey(config)
+    read, budget = read or Outcome({}, found.notes), _budget(found, folder)
+    return Outcome(read.metrics | budget.metrics, (*read.notes, *budget.notes))
+
+
+def _budget(found: Survey, folder: Path) -> Outcome:
+    config, first = found.config, found.world(0)
+    scene_figure(first, found.span_s, folder / SCENE)
+    times_s, amplitude = np.linspace(0, found.span_s, _INSTANTS), config.scheme.amplitude
+    replicas, profiles = [], []
+    for replica in range(config.replicas):
+        world = found.world(replica) if replica else first
+        if replica and world is first:  # A path file is one world for all replicas.
+            break
+        replicas.append([budget_at(world, time_s, amplitude) for time_s in times_s])
+        profiles += [budget.profiles for budget in replicas[-1]]
+    budget = summarise(replicas, times_s, config.system, folder)
+    notes = *band_notes(config, profiles), *config.channel.cautions(config.system, True)
+    return Outcome(budget.metrics, (*budget.notes, *notes, f"The scene is in {folder / SCENE}."))
+
+
+def _describe_file(config: Config, source: Raytraced | Trace, folder: Path) -> Outcome:
+    channel, mobility = config.channel, config.mobility
     inputs = [source.path] if source.path else []
     output = check_output(Path(config.output or folder / WAYPOINTS), (".csv",), inputs)
     with within("channel" if source is channel else "mobility"):

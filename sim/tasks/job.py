@@ -24,7 +24,7 @@ from ..results.identity import Identity, digest, identify, installed_version
 from ..results.locks import locked
 from ..results.outcome import Outcome
 
-TABLES = ("replicas.csv", "timeseries.csv", "events.csv", "beams.csv")
+TABLES = ("replicas.csv", "timeseries.csv", "events.csv", "beams.csv", "budget.csv")
 DEFAULT_OUTPUTS = ("solution.npz", "waypoints.csv")
 RECORDED_PACKAGES = ("redris", "torch", "numpy", "scipy", "numba", "simpy")
 

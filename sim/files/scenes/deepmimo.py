@@ -29,12 +29,20 @@ def import_deepmimo(
 ) -> Path:
     """Write a file for `channel=raytraced` from a DeepMIMO v4 scenario, and return its path.
 
-    Each of `bs`, `surface` and `users` is a point of the scenario, (set, index in the set). A link
-    may have been traced in either direction, or to another point in the same place.
-    `direct_link=False` blocks the BS-user link, for scenarios that lack it. A dynamic scenario
-    needs `interval_s`, the time between its scenes; Doppler then follows from the users' motion.
-    `phase_includes_carrier` says whether `phase` holds -2 pi f delay. It is known to be False
-    for Sionna RT, and must be given for other ray tracers.
+    Each of `bs`, `surface` and `users` is a point of the scenario, (set, index in the set), as in
+    the file names power_t{set}_tx{index}_r{set}. A link may have been traced in either direction,
+    or to another point within 1 cm. The `deepmimo` package is not needed.
+
+    `direct_link=False` blocks the BS-user link, for scenarios that lack it; with a single
+    transmitter, make that the surface and a receiver the BS. A dynamic scenario needs `interval_s`,
+    the time between its scenes; Doppler then follows from the users' motion alone.
+    `phase_includes_carrier` says whether a line of sight has the phase -360 f delay, and not 0. It
+    is known to be False for Sionna RT, and must be given for other ray tracers.
+
+    AODT's angles are converted, and every tracer's are checked against each line of sight. With
+    several transmitters, DeepMIMO's Sionna converter keeps only the last one's links to the others,
+    and lists the transmitters first among the receivers. A lost link is refused, as is a user at
+    the BS or the surface.
     """
     root = Path(folder).expanduser()
     check_output(Path(output), (".npz",))

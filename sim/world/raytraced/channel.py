@@ -30,15 +30,15 @@ class Raytraced(Channel):
     """Replay a path file, which also fixes the carrier, the users and their motion.
 
     Azimuths are anticlockwise from the file's +x and tilts are downwards. Where one is None, it
-    comes from the file; failing that, the surface faces the base station and the users, and the
-    base station faces the surface.
+    comes from the file; failing that, it has the default below.
 
     Attributes:
         path: The path file.
-        surface_azimuth_deg: The way that the surface faces.
-        surface_tilt_deg: The surface's tilt.
-        bs_azimuth_deg: The way that the base station's array faces.
-        bs_tilt_deg: That array's tilt.
+        surface_azimuth_deg: The way that the surface faces. The default is the middle of the
+            narrowest sector that holds the BS and the users, at most 75 degrees from the BS.
+        surface_tilt_deg: The surface's tilt, by default 0.
+        bs_azimuth_deg: The way that the base station's array faces, by default to the surface.
+        bs_tilt_deg: That array's tilt, by default 0.
         max_paths: Keep only this many of each user link's strongest paths, for speed.
         element: "aperture" gives each element of the surface the power gain pi cos(theta) on each
             pass, as its area of half a wavelength squared implies. "isotropic" gives it none, which

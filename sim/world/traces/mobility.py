@@ -28,7 +28,8 @@ class Trace(Source, Mobility):
 
     Nodes come and go, and at most `system.users` are served at once. Every replica has the same
     movement. What is left at None is taken from the file or chosen from its tracks, and the run's
-    notes say how. A table's column is given by its name, or by its position from 1.
+    notes say how. A table's column is given by its name, or by its position from 1. Without a
+    header, the lines above the table that do not look like its rows are skipped.
 
     Attributes:
         path: The trace file, gzipped or not.
@@ -41,21 +42,29 @@ class Trace(Source, Mobility):
         x_column: The column of x, or of the longitude.
         y_column: The column of y, or of the latitude.
         z_column: The column of z, or "none" to leave it out.
-        fps: Frames or ticks in a second, for a file that counts them.
+        fps: Frames or ticks in a second, for a file that counts them: the video's rate, or 1000 for
+            milliseconds.
         scale: Metres in one unit of the file, such as a pixel.
         coordinates: "metres", or "degrees" of longitude and latitude.
         ids: Serve only these nodes. An entry is an id or a pattern, such as "ped*".
-        max_gap_s: A node is absent between samples that are further apart than this.
-        range_m: A node is absent while it is further than this from the surface.
-        start_s: Where the run starts on the file's clock. The default is where the trace is busy.
-        surface_xy_m: The surface's foot, in the file's frame. The default is beside the users at
-            the start, so it changes with `start_s`.
+        max_gap_s: A node is absent between samples that are further apart than this. None
+            bridges all gaps.
+        range_m: A node is absent while it is further than this from the surface. Set it for
+            city-wide traces, or distant cars keep their seats.
+        start_s: Where the run starts on the file's clock. The default is the earliest time from
+            which some place is, over the next 10 s, within 10 % of the busiest. Busy is seat time
+            within 50 m, with standing nodes counted half and early seconds most.
+        surface_xy_m: The surface's foot, in the file's frame. The default is 10 m back from the
+            tracks at the busy place, on the side nearest to them, or back from all tracks if they
+            fit in 100 m. So it changes with `start_s`.
         surface_lonlat_deg: The same as (longitude, latitude), for a file in degrees.
         surface_azimuth_deg: The way the surface faces, anticlockwise from +x. The default is
             towards the users at the start.
         z_means: z is the antenna's "height" above the ground, the "terrain"'s elevation, or an
-            altitude to "ignore". The default depends on the format.
-        height_m: An antenna's height above the ground, where z does not give it.
+            altitude to "ignore". The default is "terrain" for SUMO, "ignore" for GPX and for `ele`
+            or `alt` columns, since GPS altitude is too noisy, and otherwise "height". On terrain,
+            the surface's foot is level with the nearest track.
+        height_m: An antenna's height above the ground, where z does not give it or is always 0.
 
     Example:
         >>> from redris.sim import Trace

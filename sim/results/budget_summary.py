@@ -1,0 +1,115 @@
+"""Turns link budgets at a few instants into a table, metrics and a verdict."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..base.ndarrays import Floats
+from ..base.system import MOST_PORTS, System
+from ..world.budget import Budget
+from .outcome import Estimate, Outcome
+from .statistics import estimate
+from .tables import CsvWriter
+
+TABLE = "budget.csv"
+# What a surface must add to the ideal rate: a share of it, and at least so many bit/s/Hz.
+_HELPS, _MATTERS = (0.1, 1.0), (0.25, 2.0)
+_LINKS = {"bs_surface": "BS-surface", "surface_user": "surface-user", "direct": "direct"}
+
+
+def summarise(
+    replicas: Sequence[Sequence[Budget]], times_s: Floats, system: System, folder: Path
+) -> Outcome:
+    """`replicas` has a budget for each of `times_s`. Writes the two tables."""
+    budgets = [budget for replica in replicas for budget in replica]
+    if not any(budget.seats for budget in budgets):
+        return Outcome({}, ("Nobody is served at the instants sampled, so there is no budget.",))
+    CsvWriter(folder / TABLE).append(
+        {"replica": number, "time_s": float(time_s), "seat": seat}
+        | {name: _finite(values[row]) for name, values in budget.figures.items()}
+        for number, replica in enumerate(replicas)
+        for time_s, budget in zip(times_s, replica, strict=True)
+        for row, seat in enumerate(budget.seats)
+    )
+    rows = [{k: _typical(k, v) for k, v in _pooled(replica).items()} for replica in replicas]
+    CsvWriter(folder / "replicas.csv").append({"replica": n, **row} for n, row in enumerate(rows))
+    metrics = {name: estimate([row[name] for row in rows]) for name in rows[0]}
+    side = _side_to_matter(budgets, system.ports)
+    metrics["ports_to_matter"] = Estimate(None if side is None else side**2, None)
+    figures = _pooled(budgets)
+    method = (
+        f"The budget covers {len(replicas)} replica(s) at {len(times_s)} instants over "
+        f"{times_s[-1]:g} s, at {system.tx_power_dbm:g} dBm against noise of "
+        f"{system.noise_dbm:.1f} dBm. An SNR is that of a user served alone, with the best setting "
+        f"that any passive surface of {system.ports} elements could have."
+    )
+    return Outcome(metrics, (method, *_missing(figures), *_verdict(figures, side, system)))
+
+
+def _pooled(budgets: Sequence[Budget]) -> dict[str, Floats]:
+    return {name: np.concatenate([b.figures[name] for b in budgets]) for name in budgets[0].figures}
+
+
+def _typical(name: str, values: Floats) -> float:
+    """Decibels take the median, in which a link that is missing counts as the weakest."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return math.nan
+    if name == "doppler_hz":
+        return float(values.max())
+    return _finite(np.median(values) if name.endswith("_db") else values.mean())
+
+
+def _finite(value: float | np.floating) -> float:
+    return float(value) if math.isfinite(value) else math.nan
+
+
+def _goal(rate_bps_hz: float, share: float, least_bps_hz: float) -> float:
+    return rate_bps_hz + max(share * rate_bps_hz, least_bps_hz)
+
+
+def _side_to_matter(budgets: Sequence[Budget], ports: int) -> int | None:
+    """Return the side of the smallest square surface that matters. Its amplitude grows as K."""
+    weights = [len(budget.seats) for budget in budgets]
+
+    def rate(side: int) -> float:
+        rates = [budget.ideal_rate(side**2 / ports) for budget in budgets]
+        return float(np.average(rates, weights=weights))
+
+    sides = range(math.isqrt(MOST_PORTS) + 1)
+    side = bisect_left(sides, _goal(rate(0), *_MATTERS), key=rate)
+    return side if side in sides else None
+
+
+def _missing(figures: dict[str, Floats]) -> Iterator[str]:
+    for link, name in _LINKS.items():
+        if share := np.isneginf(figures[f"{link}_gain_db"]).mean():
+            yield f"The {name} link has no path in {share:.0%} of the samples."
+
+
+def _verdict(figures: dict[str, Floats], side: int | None, system: System) -> Iterator[str]:
+    without, best = (figures[f"ideal_rate_{x}_surface_bps_hz"].mean() for x in ("without", "with"))
+    if best >= _goal(without, *_HELPS):
+        return
+    direct_db, cascade_db = (
+        _typical("_db", figures[f"{x}_gain_db"]) for x in ("direct", "cascade")
+    )
+    cause = ""
+    if direct_db - cascade_db >= 1:
+        cause = f", and its route is {direct_db - cascade_db:.0f} dB below the direct link"
+    remedy = "No size would matter, so move or turn it."
+    if side is not None:
+        key = (
+            f"ports={side**2}" if system.surface_shape is None else f"surface_shape=[{side},{side}]"
+        )
+        remedy = (
+            f"To matter it needs at least {side} x {side} elements, "
+            f"{side * system.wavelength_m / 2:.2g} m a side: system.{key}."
+        )
+    yield (
+        f"A surface of {system.ports} elements cannot help much here: an ideal one adds about "
+        f"{best - without:.1f} bit/s/Hz to {without:.1f}{cause}. {remedy}"
+    )
