@@ -10,6 +10,7 @@ defaults:
   - precoder: mmse
   - link: shannon
   - control: default
+  - scenario: paper
   - experiment: null
   - override hydra/launcher: joblib
   - override hydra/job_logging: none

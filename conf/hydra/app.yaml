@@ -21,6 +21,7 @@ hydra:
         redris scheme=reflective mobility.speed_mps=10 duration_s=2 replicas=16
         redris -m scheme=redris_partial,reflective,no_surface mobility.speed_mps=1,10,30
         redris -m policy=periodic,adaptive policy.period_ms=10,30
+        redris scenario=urban_micro             a 3GPP street, with pilots and NR coding
         redris experiment=quick                 a ready study; any key can be replaced
         redris task=snapshot scheme=redris_full the paper's static Monte Carlo
         redris task=solve scheme=redris_search input=IN.npz output=OUT.npz

@@ -30,7 +30,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ..base.errors import InputError
 from .origins import Layer
-from .sources import as_folder, find_file
+from .sources import SCENARIOS, as_folder, find_file
 
 __all__ = [
     "Hydra",
@@ -80,6 +80,7 @@ class Loader(ConfigLoaderImpl):
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
         self.repository = _Repository(search_path)
+        self._merging: set[str | None] = set()
 
     def adopt_search_path(self, config_name: str, lines: list[str]) -> None:
         """Hydra forgets `hydra.searchpath` after composing, and would not list its options."""
@@ -117,6 +118,7 @@ class Loader(ConfigLoaderImpl):
             (each.config_path, each.package, find_file(sources, str(each.config_path)))
             for each in defaults
         )
+        self._merging = {each.config_path for each in defaults}
         tree = copy.deepcopy(_remember(key, lambda: compose(defaults, repo)))
         # OmegaConf fails to add a mapping to this key while it is None.
         if OmegaConf.select(tree, "hydra.sweeper.params", default=False) is None:
@@ -127,6 +129,14 @@ class Loader(ConfigLoaderImpl):
         loaded = super()._load_single_config(default, repo)
         # Merging takes a file's nodes over, unless they were copied to move them into a package.
         config = loaded.config if default.package else copy.deepcopy(loaded.config)
+        if str(default.config_path).startswith(SCENARIOS) and isinstance(config, DictConfig):
+            # A scenario's block that names an option is for that option alone.
+            for group in list(config):
+                name = OmegaConf.select(
+                    config, f"{group!s}.name", throw_on_resolution_failure=False
+                )
+                if name is not None and f"{group!s}/{name}" not in self._merging:
+                    del config[group]
         return dataclasses.replace(loaded, config=config)
 
 

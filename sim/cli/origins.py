@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..config.run import Config
 from ..files.yaml_files import YamlFile
 from .advice import closest_key
-from .sources import PRESETS
+from .sources import PRESETS, SCENARIOS
 
 _FIELDS = [field for field in dataclasses.fields(Config) if not field.name.startswith("_")]
 _TOP_KEYS = ("hydra", "sweep", *(field.name for field in _FIELDS))
@@ -85,6 +85,22 @@ def check_layers(layers: Sequence[Layer], chosen: Sequence[str]) -> None:
             _check_survival(layer, later)
         if layer.name in chosen:
             _check_choice(layer, later)
+    _check_scenario(layers)
+
+
+def _check_scenario(layers: Sequence[Layer]) -> None:
+    """The stored `scenario` must be the one whose file was merged."""
+    files = [layer for layer in layers if layer.name.startswith(SCENARIOS)]
+    if not files:
+        return
+    name = files[-1].name.removeprefix(SCENARIOS)
+    if files[-1].values.get("scenario") != name:
+        raise InputError(f"{files[-1].place('scenario')}: add the line `scenario: {name}`")
+    for layer in layers:
+        label = layer.values.get("scenario", name)
+        if layer not in files and label != name:
+            remedy = f"to choose it, write {_choice('scenario', str(label))}"
+            raise InputError(f"{layer.place('scenario')}: scenario is only a label; {remedy}")
 
 
 def _check_top_keys(layer: Layer, layers: Sequence[Layer]) -> None:

@@ -12,7 +12,7 @@ from ..base.errors import InputError
 from ..files.yaml_files import YamlFile, read_yaml
 
 ENDINGS = (".yaml", ".yml")
-PRESETS = "experiment/"
+PRESETS, SCENARIOS = "experiment/", "scenario/"
 _SHIPPED = ("hydra", "main")
 
 
@@ -37,8 +37,9 @@ class FolderSource(ConfigSource):
         if not self.is_config(config_path):
             raise ConfigLoadError(f"{self.folder} has no {config_path}")
         file = read_yaml(self.paths(config_path)[0])
-        # A preset's keys can only mean the job's own.
-        package = file.package or ("_global_" if config_path.startswith(PRESETS) else None)
+        # The keys of a preset or a scenario can only mean the job's own.
+        is_global = config_path.startswith((PRESETS, SCENARIOS))
+        package = file.package or ("_global_" if is_global else None)
         try:
             config = OmegaConf.create(file.values)
         except OmegaConfBaseException as error:

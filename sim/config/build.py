@@ -24,6 +24,7 @@ from ..world.mobility import Mobility
 from .checks import within
 from .resolving import resolve
 from .run import Config
+from .shipped import scenario_tree, shipped_options
 
 _GROUPS: dict[str, type] = {
     "scheme": Scheme,
@@ -50,6 +51,18 @@ def build_config(tree: Mapping[str, Any]) -> Config:
         values.pop("replicas", None)
         if values.get("task") == "snapshot":
             values["replicas"] = _SNAPSHOT_DROPS
+    config: Config = _construct(Config, _with_parts(values))
+    return resolve(config)
+
+
+def scenario_parts(name: str) -> dict[str, Any]:
+    """Return the arguments of `Config` that a shipped scenario sets, and none for another name."""
+    parts = _with_parts(scenario_tree(name)) if name in shipped_options("scenario") else {}
+    return {key: part for key, part in parts.items() if key != "_names"}
+
+
+def _with_parts(values: dict[str, Any]) -> dict[str, Any]:
+    """Replace each group's values by its object."""
     names = {}
     for group in _GROUPS.keys() & values.keys():
         if not isinstance(values[group], dict):
@@ -60,8 +73,7 @@ def build_config(tree: Mapping[str, Any]) -> Config:
             values[group] = _construct(_locate(group, values[group]), values[group])
         if name is not None:
             names[_import_path(values[group])] = str(name)
-    config: Config = _construct(Config, values | {"_names": names})
-    return resolve(config)
+    return values | {"_names": names}
 
 
 def to_tree(config: Config) -> dict[str, Any]:

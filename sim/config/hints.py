@@ -2,20 +2,14 @@
 
 import dataclasses
 import pkgutil
-from importlib.resources import files
 
-import yaml
+from .shipped import shipped_options
 
 
 def python_form(group: str, option: str, base: type) -> str:
     """Say which object stands for `group=option`, as in `Reflective()` for `scheme=reflective`."""
-    folder = files("redris.conf") / group
-    shipped = {
-        file.name.removesuffix(".yaml"): yaml.safe_load(file.read_text("utf-8"))
-        for file in (folder.iterdir() if folder.is_dir() else ())
-        if file.name.endswith(".yaml")
-    }
-    calls = {name: _call(shipped[name], base) for name in sorted(shipped)}
+    shipped = shipped_options(group)
+    calls = {name: _call(shipped[name], base) for name in shipped}
     choices = calls.get(option) or " or ".join(calls.values()) or f"{base.__name__}()"
     targets = [node.get("_target_", "") for node in shipped.values()]
     module = next((target.rpartition(".")[0] for target in targets if target), "redris.sim")

@@ -3,13 +3,17 @@
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...solvers.settings import SettingError
 from ..base.errors import InputError
 from ..files.arrays import container_of
 from ..files.matrices import sizes_in
+from ..phy.error_models import PilotCsi
+from ..phy.estimator import Estimator
 from .checks import check_job, check_task, within
 from .run import Config
+from .shipped import shipped_options
 
 DEFAULT_DURATION_S = 2.0
 LONGEST_DEFAULT_TRACE_S = 10.0
@@ -17,6 +21,7 @@ LONGEST_DEFAULT_TRACE_S = 10.0
 
 def resolve(config: Config) -> Config:
     """Return the config with nothing left open, or raise one of `USER_ERRORS`."""
+    config = _without_timed_pilots(config)
     check_task(config)
     config = with_task_defaults(config)
     if config.task == "simulate":
@@ -34,6 +39,22 @@ def with_task_defaults(config: Config) -> Config:
     if rate.definition is None:
         rate = replace(rate, definition="sinr" if moving else "mmse")
     return replace(config, csi=csi, channel=channel, rate=rate)
+
+
+def _without_timed_pilots(config: Config) -> Config:
+    """A static task has no time for a scenario's estimator, and takes its pilots' error level."""
+    csi = config.csi
+    if config.task not in ("snapshot", "solve") or not isinstance(csi, Estimator):
+        return config
+    pilots: dict[str, Any] = {key: getattr(csi, key) for key in ("pilot_power_dbm", "pilot_length")}
+    own = scenario_defaults(config).csi
+    return replace(config, csi=PilotCsi(**pilots)) if csi == replace(own, **pilots) else config
+
+
+def scenario_defaults(config: Config) -> Config:
+    """Return what the job would be with no key changed. A user's scenario counts as changes."""
+    shipped = config.scenario in shipped_options("scenario")
+    return Config(task=config.task, scenario=config.scenario if shipped else "paper")
 
 
 def _adopt_sizes(config: Config) -> Config:

@@ -2,7 +2,7 @@
 
 from dataclasses import field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import (
     NonNegativeFloat,
@@ -11,7 +11,9 @@ from pydantic import (
     PositiveInt,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
+from pydantic_core import ArgsKwargs
 
 from ...solvers import RedrisSearch
 from ...solvers.schemes.base import Scheme
@@ -28,6 +30,9 @@ from ..world.geometric import Geometric
 from ..world.mobility import Mobility
 from ..world.motion import RandomDirection
 from .hints import python_form
+from .shipped import shipped_options
+
+_SCENARIO_PARTS = {"system", "channel", "csi", "precoder", "link", "policy", "control"}
 
 
 @settings
@@ -61,6 +66,8 @@ class Config:
         input: The channel file that "solve" reads.
         output: The file that "solve" or "inspect" writes. None puts it in the run's folder.
         link: How SINRs turn into delivered bits.
+        scenario: "paper", "urban_micro" or "urban_mmwave". It fills in the parts that are not
+            given. To change one key of a part, use `dataclasses.replace` on that part.
 
     Example:
         >>> from redris.sim import Config, Periodic, System
@@ -93,8 +100,23 @@ class Config:
     input: str | Path | None = None
     output: str | Path | None = None
     link: Link = field(default_factory=Shannon)
+    scenario: str = "paper"
     # The `name` that a YAML file gave to a class, by the class's import path.
     _names: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_scenario(cls, given: Any) -> Any:
+        from .build import scenario_parts
+
+        values = getattr(given, "kwargs", None) or {}
+        name = values.get("scenario", "paper")
+        # With every part given, as from YAML or `replace`, the name is only a label.
+        if name == "paper" or values.keys() >= _SCENARIO_PARTS:
+            return given
+        if not (parts := scenario_parts(str(name))):
+            raise SettingError("scenario", name, f"use {', '.join(shipped_options('scenario'))}")
+        return ArgsKwargs(given.args, parts | values)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -8,7 +8,7 @@ from ...solvers.beams import SweepsBeams
 from ..phy.error_models import PerfectCsi
 from ..protocol.policies import Genie
 from .build import to_tree
-from .resolving import with_task_defaults
+from .resolving import scenario_defaults, with_task_defaults
 from .run import Config
 
 _FAST_LOOP = tuple(
@@ -42,7 +42,7 @@ _PHASE_CODEC = ("control.phase_codec", "control.beams")
 
 def unused_notes(config: Config) -> list[str]:
     """Takes a resolved config."""
-    given, default = to_tree(config), to_tree(with_task_defaults(Config(task=config.task)))
+    given, default = to_tree(config), to_tree(with_task_defaults(scenario_defaults(config)))
     notes = []
     for cause, keys in _unused(config):
         if changed := [key for key in keys if _differs(given, default, key)]:
@@ -56,7 +56,11 @@ def _unused_by_sweeps(config: Config, given: dict[str, Any], default: dict[str, 
     """A sweep needs only the noise of a pilot, and its message is always an index."""
     changed = [key for key in _PHASE_CODEC if _differs(given, default, key)]
     pilots = {key: getattr(config.csi, key) for key in ("pilot_power_dbm", "pilot_length")}
-    plain = (Config().csi.for_task(True), PerfectCsi())
+    plain = (
+        scenario_defaults(config).csi.for_task(True),
+        Config().csi.for_task(True),
+        PerfectCsi(),
+    )
     if config.csi not in [replace(csi, **pilots) for csi in plain]:
         changed.append("csi (apart from pilot_power_dbm and pilot_length)")
     cause = f"scheme={given['scheme']['name']}"

@@ -1,0 +1,24 @@
+# @package _global_
+# A 3GPP street at 3.5 GHz, with the band, simulated pilots, prediction, adaptive loops and NR.
+defaults:
+  - override /channel: tr38901
+  - override /csi: paths
+  - override /policy: adaptive
+  - override /link: nr
+scenario: urban_micro
+system:
+  carrier_hz: 3.5e+9
+  noise_figure_db: 7.0
+  subbands: 12
+channel:
+  name: tr38901 # another channel keeps its own values
+  environment: umi
+  bs_position_m: [80.0, 60.0, 10.0] # 100 m from the surface
+  bs_los: true
+  direct_los: false
+  direct_loss_db: 20.0
+csi:
+  pilot_length: null
+precoder:
+  period_slots: adaptive
+  predict: true

@@ -1,0 +1,114 @@
+"""A scenario switches many parts at once, and any of them can still be overridden."""
+
+from dataclasses import replace
+
+import pytest
+from hydra.core.global_hydra import GlobalHydra
+
+from redris.sim import Config, Geometric, InputError, PilotCsi, System
+from redris.sim.cli.adapter import create_hydra
+from redris.sim.cli.composer import Composer
+from redris.sim.config.build import build_config, to_tree
+from redris.sim.config.resolving import resolve
+from redris.sim.config.unused import unused_notes
+from redris.sim.results.flat import flat_settings
+from redris.solvers import SettingError
+
+STREET = "scenario=urban_micro"
+
+
+def composer_of(folder=None):
+    composer = Composer(create_hydra(folder)[1], "config")
+    GlobalHydra.instance().clear()
+    return lambda *words: composer.config(composer.parse_command(words))
+
+
+@pytest.fixture(scope="module")
+def config():
+    return composer_of()
+
+
+def keys(config):
+    return flat_settings(to_tree(config))
+
+
+@pytest.mark.parametrize("name", ["paper", "urban_micro", "urban_mmwave"])
+def test_python_the_command_line_and_a_stored_run_agree(config, name):
+    typed = config(f"scenario={name}")
+    assert typed == resolve(Config(scenario=name)) == build_config(to_tree(typed))
+    assert not unused_notes(typed)
+
+
+def test_a_bare_command_is_the_paper(config):
+    assert config() == config("scenario=paper")
+
+
+def test_the_street_removes_every_assumption(config):
+    street = config(STREET)
+    expected = {
+        "channel": "tr38901",
+        "channel.direct_loss_db": 20,
+        "system.carrier_hz": 3.5e9,
+        "csi.pilot_length": None,
+        "policy": "adaptive",
+        "precoder.period_slots": "adaptive",
+        "precoder.predict": True,
+        "link": "nr",
+    }
+    assert expected.items() <= keys(street).items()
+    assert street.system.subbands > 1
+    assert abs(complex(*street.channel.bs_position_m[:2])) == 100
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["csi=kappa", "link=shannon", "policy=periodic", "precoder=wmmse", "channel.direct_loss_db=0"],
+)
+def test_one_override_changes_one_part(config, word):
+    before, after = keys(config(STREET)), keys(config(STREET, word))
+    changed = {key for key in after if after[key] != before.get(key)}
+    assert {key.partition(".")[0] for key in changed} == {word.partition("=")[0].split(".")[0]}
+
+
+def test_another_channel_keeps_its_own_values(config):
+    assert config(STREET, "channel=geometric").channel == Geometric().for_task(True)
+    assert config(STREET, "channel=tr38901") == config(STREET)
+
+
+def test_a_snapshot_takes_the_error_of_the_same_pilots(config):
+    drops = config(STREET, "task=snapshot")
+    assert drops.csi == PilotCsi(pilot_length=None)
+    assert not unused_notes(drops)
+    with pytest.raises(SettingError, match="no time in which to send pilots"):
+        config(STREET, "task=snapshot", "csi=lmmse")
+
+
+def test_python_keeps_the_parts_that_are_given():
+    street = Config(scenario="urban_micro", system=System(users=2))
+    assert (street.system, street.channel) == (
+        System(users=2),
+        Config(scenario="urban_micro").channel,
+    )
+    assert replace(street, channel=Geometric()).channel == Geometric()
+    with pytest.raises(SettingError, match="scenario=urban: use paper, urban_micro"):
+        Config(scenario="urban")
+
+
+def test_users_own_scenarios_and_their_labels(tmp_path):
+    files = {
+        "scenario/hall.yaml": "defaults: [urban_micro, _self_]\nscenario: hall\nsystem.users: 2",
+        "scenario/unnamed.yaml": "system.users: 2",
+        "experiment/label.yaml": "scenario: urban_micro",
+        "experiment/chosen.yaml": "defaults: [override /scenario: urban_micro]",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    config = composer_of(str(tmp_path))
+    hall = keys(config("scenario=hall"))
+    assert (hall["scenario"], hall["system.users"], hall["link"]) == ("hall", 2, "nr")
+    assert config("experiment=chosen") == config(STREET)
+    with pytest.raises(InputError, match="add the line `scenario: unnamed`"):
+        config("scenario=unnamed")
+    with pytest.raises(InputError, match="line 1: scenario is only a label"):
+        config("experiment=label")
