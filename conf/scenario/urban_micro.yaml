@@ -12,8 +12,7 @@ system:
   subbands: 12
 channel:
   name: tr38901 # another channel keeps its own values
-  environment: umi
-  bs_position_m: [80.0, 60.0, 10.0] # 100 m from the surface
+  environment: umi # with the BS at its default place, 100 m from the surface
   bs_los: true
   direct_los: false
   direct_loss_db: 20.0
