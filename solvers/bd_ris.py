@@ -6,17 +6,19 @@ share their paths, so the span over a band is seldom much larger.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import torch
 from torch import Tensor
 
+from .alternation import Goal
 from .cascade import Cascade
 from .criterion import Criterion
 from .descent import minimise
 from .precision import divide, identity_like, power
-from .problem import Problem
+from .problem import Problem, central_subband
+from .sampling import ChannelSamples
 
 EVALUATIONS_PER_CHART = 50
 TOLERANCE = 1e-6
@@ -25,7 +27,35 @@ LEAST_ENERGY = 1e-9  # of a link; weaker directions are reflected unchanged
 Group = tuple[list[int], Cascade, Tensor]  # some drops, their links [D, F, ...] and their bases Q
 
 
-def optimise_scattering(problem: Problem, criterion: Criterion, iterations: int) -> Tensor:
+@dataclass(frozen=True)
+class ScatteringSearch:
+    """An `alternation.Optimiser` that starts afresh in every turn."""
+
+    iterations: int
+
+    def find(
+        self, problem: Problem, samples: ChannelSamples, goal: Goal, start: Tensor | None
+    ) -> Tensor:
+        band = goal.channels(samples).as_band(problem)
+        seen = band if problem.has_band else central_subband(band)
+        return _optimise_scattering(seen, goal.criterion, self.iterations)
+
+    def improve(
+        self,
+        problem: Problem,
+        samples: ChannelSamples,
+        goal: Goal,
+        start: Tensor | None,
+        best: Tensor,
+        turn: int,
+    ) -> Tensor:
+        return self.find(problem, samples, goal, None)
+
+    def nearest_allowed(self, problem: Problem, start: Tensor) -> Tensor | None:
+        return None
+
+
+def _optimise_scattering(problem: Problem, criterion: Criterion, iterations: int) -> Tensor:
     """Return S [D, K, K]."""
     drops, ports = len(problem.H_bs), problem.H_bs.shape[-2]
     S = problem.H_bs.new_empty(drops, ports, ports)

@@ -13,7 +13,8 @@ from .cascade import Cascade
 from .criterion import Criterion
 from .descent import minimise
 from .layout import Layout
-from .precision import has_kernels
+from .precision import has_kernels, widen
+from .problem import Problem
 
 LEAST_GAIN = 1e-9  # relative; a smaller gain may be rounding error
 
@@ -36,11 +37,15 @@ class PhaseModel:
     """H = direct + the sum over T tiles of exp(j phase) term, for S samples of each drop's channel.
 
     `terms` is [D, S, T, M, N] and `direct` [D, S, M, N]. The loss is the mean over the samples.
+    The kernels can take the `factors` of `kernels/factors.py` for terms that are left empty. If
+    the model `screens`, `refine` tries only the moves that the slope favours.
     """
 
     terms: Tensor
     direct: Tensor
     criterion: Criterion
+    factors: tuple[Tensor, Tensor] | None = None
+    screens: bool = False
 
     @staticmethod
     def of(cascade: Cascade, samples: int, members: Tensor, criterion: Criterion) -> PhaseModel:
@@ -51,6 +56,19 @@ class PhaseModel:
             torch.unflatten(terms, 0, (-1, samples)).contiguous(),
             torch.unflatten(cascade.direct, 0, (-1, samples)).contiguous(),
             criterion,
+        )
+
+    @staticmethod
+    def in_factors(band: Problem, criterion: Criterion) -> PhaseModel:
+        """Each element is a tile, and each subband a sample."""
+        root = band.noise_scale**0.5
+        a, b = (
+            torch.stack([H.real.mT, H.imag.mT], 2).contiguous().mul_(root)
+            for H in (band.H_su.conj(), band.H_bs)
+        )
+        direct = (widen(band.H_bu).mH * band.noise_scale).resolve_conj().contiguous()
+        return PhaseModel(
+            band.H_bs.new_empty(*band.H_bs.shape[:3], 0, 0), direct, criterion, (a, b)
         )
 
     @property
@@ -85,16 +103,13 @@ class PhaseModel:
             return self._run_kernel(descend, phases, extras)
 
         def evaluate(phases: Tensor) -> tuple[Tensor, Tensor]:
-            loss, slope = self.criterion.loss_and_slope(self.channels(phases))
-            response = torch.einsum("dsmn,dstmn->dt", slope.conj().to(self.terms.dtype), self.terms)
-            gradient = -(torch.exp(1j * phases) * response).imag / loss.shape[-1]
+            loss, response = self._response(self.channels(phases))
+            gradient = -(torch.exp(1j * phases) * response).imag
             offset = phases * levels / (2 * math.pi)
             offset = offset - offset.round()
             hill = 4 * offset.abs() * (1 - offset.abs())
             incline = hill * (1 - 2 * offset.abs()).copysign(offset) * 4 * levels / math.pi
-            return loss.mean(-1) + pulls * hill.square().sum(-1), gradient + pulls[
-                :, None
-            ] * incline
+            return loss + pulls * hill.square().sum(-1), gradient + pulls[:, None] * incline
 
         return minimise(evaluate, phases, evaluations, tolerance)
 
@@ -106,14 +121,14 @@ class PhaseModel:
         if has_kernels(phases):
             from .kernels.phases import refine
 
-            extras = [(levels, own, LEAST_GAIN) for own in slack.contiguous().numpy()]
+            extras = [(levels, own, LEAST_GAIN, self.screens) for own in slack.contiguous().numpy()]
             return self._run_kernel(refine, phases, extras)
 
         phases, H = phases.clone(), self.channels(phases)
         value = self.criterion.loss(H).mean(-1)
         running = torch.ones_like(value, dtype=torch.bool)
         for allowed in slack.unbind(1):
-            before = phases.clone()
+            before, (_, response) = phases.clone(), self._response(H)
             for tile in range(phases.shape[-1]):
                 unmoved = running
                 for sign in (1,) if levels == 2 else (1, -1):
@@ -122,7 +137,8 @@ class PhaseModel:
                     trial = H + change[:, None, None, None] * self.terms[:, :, tile]
                     trial_value = self.criterion.loss(trial).mean(-1)
                     limit = value + allowed[:, tile] - LEAST_GAIN * value.abs()
-                    moves = unmoved & (trial_value < limit)
+                    favoured = (change * response[:, tile]).real < allowed[:, tile]
+                    moves = unmoved & (trial_value < limit) & (favoured | (not self.screens))
                     phases[:, tile] = torch.where(moves, phase, phases[:, tile])
                     H = torch.where(moves[:, None, None, None], trial, H)
                     value, unmoved = torch.where(moves, trial_value, value), unmoved & ~moves
@@ -131,13 +147,22 @@ class PhaseModel:
                 break
         return phases, value
 
+    def _response(self, H: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean loss [D], and r [D, T] with d loss = Re sum_t r_t d exp(j phase_t)."""
+        loss, slope = self.criterion.loss_and_slope(H)
+        response = torch.einsum("dsmn,dstmn->dt", slope.conj().to(self.terms.dtype), self.terms)
+        return loss.mean(-1), response / loss.shape[-1]
+
     def _run_kernel(
         self, kernel: Any, phases: Tensor, extras: list[tuple[Any, ...]]
     ) -> tuple[Tensor, Tensor]:
         from .kernels.criterion import for_kernels
+        from .kernels.phases import TileLinks
 
         loss = for_kernels(self.criterion, self.direct.shape[-2])
-        terms, direct = torch.view_as_real(self.terms).flatten(3).numpy(), self.direct.numpy()
+        terms = torch.view_as_real(self.terms).flatten(3)
+        a, b = self.factors or 2 * (terms.new_empty(len(terms), 0, 0, 0, 0),)
+        links = map(TileLinks, *(x.numpy() for x in (terms, a, b, self.direct)))
         moved = phases.numpy().copy()
-        values = [kernel(terms[d], direct[d], loss, moved[d], *x) for d, x in enumerate(extras)]
+        values = [kernel(own, loss, moved[d], *extras[d]) for d, own in enumerate(links)]
         return torch.from_numpy(moved), phases.new_tensor(values)

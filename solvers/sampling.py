@@ -26,6 +26,15 @@ class ChannelSamples(NamedTuple):
     H_su: Tensor
     H_bu: Tensor
 
+    def as_band(self, problem: Problem) -> Problem:
+        """`problem` with these samples for its subbands."""
+        count = max(H.shape[1] for H in self)
+        H_bs, H_su, H_bu = (H.expand(-1, count, -1, -1) for H in self)
+        weights = problem.precoder_weights if H_su.shape[-1] == problem.H_su.shape[-1] else None
+        return replace(
+            problem, H_bs=H_bs, H_su=H_su, H_bu=H_bu, precoder_weights=weights, uncertainty=None
+        )
+
 
 def as_given(problem: Problem) -> ChannelSamples:
     """The estimates themselves: one sample, or one for each subband."""

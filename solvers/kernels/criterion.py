@@ -22,15 +22,21 @@ class KernelCriterion(NamedTuple):
 
     multi_cell: bool
     rate: bool
+    weighted: bool  # whether the MMSE precoder has weights
+    boost: float
     shares: Real  # [M]
+    ratios: Real  # [M]
     matrices: Complex  # [3, M, M]
     vectors: Real  # [3, M]
 
 
 def for_kernels(criterion: Criterion, users: int) -> KernelCriterion:
     shares, matrices = np.array(criterion.shares(users)), np.zeros((3, users, users), complex)
-    multi_cell, rate = bool(criterion.multi_cell), criterion.rate
-    return KernelCriterion(multi_cell, rate, shares, matrices, np.zeros((3, users)))
+    ratios = criterion.precoder_ratios
+    kind = bool(criterion.multi_cell), criterion.rate, ratios is not None, criterion.uplink_boost
+    return KernelCriterion(
+        *kind, shares, np.array(ratios or [1.0] * users), matrices, np.zeros((3, users))
+    )
 
 
 @kernel
@@ -71,25 +77,29 @@ def error_matrix(H: Complex, E: Complex) -> None:
 @kernel
 def loss(H: Complex, criterion: KernelCriterion) -> float:
     """Leaves E and each user's signal, disturbance and error in the scratch, for `write_slope`."""
-    multi_cell, rate, shares, matrices, vectors = criterion
+    multi_cell, rate, _, boost, shares, ratios, matrices, vectors = criterion
     users = len(shares)
     link = H if multi_cell else matrices[0]
     if not multi_cell:
         error_matrix(H, link)
     noise = 0.0
     for m in range(users):
-        leak = 0.0
+        leak = interference = 0.0
         for n in range(users):
             if n != m:
-                leak += link[m, n].real ** 2 + link[m, n].imag ** 2
-        vectors[1, m] = leak
-        noise += max(link[m, m].real * (1 - link[m, m].real) - leak, NOISE_FLOOR)
+                heard = link[m, n].real ** 2 + link[m, n].imag ** 2
+                leak, interference = leak + heard, interference + ratios[n] * heard
+        vectors[1, m] = leak if multi_cell else interference / ratios[m]
+        noise += ratios[m] * max(link[m, m].real * (1 - link[m, m].real) - leak, NOISE_FLOOR)
     noise = 1.0 if multi_cell else noise / users
     total = 0.0
     for m in range(users):
         own, disturbance = link[m, m], vectors[1, m] + noise
         if multi_cell:
             signal = own.real**2 + own.imag**2
+            error = disturbance / (disturbance + signal)
+        elif boost:
+            signal, disturbance = 1 - own.real, boost * own.real
             error = disturbance / (disturbance + signal)
         else:
             signal, error = (1 - own.real) ** 2, own.real**2 + disturbance
@@ -101,7 +111,7 @@ def loss(H: Complex, criterion: KernelCriterion) -> float:
 @kernel
 def write_slope(H: Complex, criterion: KernelCriterion, value: float, slope: Complex) -> None:
     """Write G with d loss = Re sum(conj(G) dH). Call just after `value = loss(H, criterion)`."""
-    multi_cell, rate, shares, matrices, vectors = criterion
+    multi_cell, rate, _, boost, shares, ratios, matrices, vectors = criterion
     users = len(H)
     E, inner, outer = matrices[0], matrices[1], matrices[2]
     # Overwrite signal and disturbance with the loss's derivatives by them.
@@ -112,7 +122,7 @@ def write_slope(H: Complex, criterion: KernelCriterion, value: float, slope: Com
         weight = shares[m] if rate else shares[m] * math.exp(-value)
         if rate:
             vectors[0, m], vectors[1, m] = -weight / heard, weight * signal / (heard * disturbance)
-        elif multi_cell:
+        elif multi_cell or boost:
             vectors[0, m] = -weight * disturbance / heard**2
             vectors[1, m] = weight * signal / heard**2
         else:
@@ -125,11 +135,17 @@ def write_slope(H: Complex, criterion: KernelCriterion, value: float, slope: Com
         return
     # d loss = tr(inner dE), and dE = -E d(H H^H / M) E.
     for m in range(users):
+        if boost:
+            inner[m] = 0
+            inner[m, m] = boost * vectors[1, m] - vectors[0, m]
+            continue
         for n in range(users):
-            inner[m, n] = (vectors[1, m] + vectors[1, n] - 2 * by_noise) * E[m, n]
+            ratio = ratios[n] / ratios[m]
+            by_leak = vectors[1, m] * ratio + vectors[1, n] / ratio
+            inner[m, n] = (by_leak - by_noise * (ratios[m] + ratios[n])) * E[m, n]
         E_mm = E[m, m].real
         direct = -2 * (1 - E_mm) * vectors[0, m] if rate else 2 * E_mm * vectors[1, m]
-        inner[m, m] = direct + by_noise * (1 - 2 * E_mm)
+        inner[m, m] = direct + by_noise * ratios[m] * (1 - 2 * E_mm)
     _multiply(inner, E, 1.0, outer)
     _multiply(E, outer, -2 / users, inner)
     _multiply(inner, H, 1.0, slope)
@@ -139,7 +155,8 @@ def write_slope(H: Complex, criterion: KernelCriterion, value: float, slope: Com
 def _multiply(left: Complex, right: Complex, factor: float, product: Complex) -> None:
     for m in range(left.shape[0]):
         for n in range(right.shape[1]):
-            total = 0j
-            for k in range(left.shape[1]):
-                total += left[m, k] * right[k, n]
-            product[m, n] = factor * total
+            product[m, n] = 0
+        for k in range(left.shape[1]):
+            lead = factor * left[m, k]
+            for n in range(right.shape[1]):
+                product[m, n] += lead * right[k, n]

@@ -1,19 +1,25 @@
-"""`PhaseModel.descend` and `PhaseModel.refine` for one drop.
-
-`terms` [S, T, 2 M N] is the real view of what each of T tiles adds to each of S channels, and
-`direct` is [S, M, N].
-"""
+"""`PhaseModel.descend` and `PhaseModel.refine` for one drop."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..descent import BACKTRACK, FIRST_STEP, MEMORY, STALLS, SUFFICIENT_DECREASE
+from . import factors
 from .criterion import Complex, KernelCriterion, Real, kernel, loss, write_slope
 
 Terms = NDArray[Any]
+
+
+class TileLinks(NamedTuple):
+    """What T tiles add to S channels: their `terms`, or else the `factors` a and b."""
+
+    terms: Terms  # the real view [S, T, 2 M N]
+    a: Terms  # [S, 2, M, T], or empty
+    b: Terms  # [S, 2, N, T], or empty
+    direct: Complex  # [S, M, N]
 
 
 @kernel
@@ -39,8 +45,12 @@ def _phasors(phases: Real, terms: Terms) -> Terms:
 
 
 @kernel
-def _channel(terms: Terms, direct: Complex, phasors: Terms, H: Complex) -> None:
-    """H = direct + the sum of phasor x term, for one sample."""
+def _channel(links: TileLinks, sample: int, phasors: Terms, row: Terms, H: Complex) -> None:
+    """H = direct + the sum of phasor x term. `row` [2, T] is working space."""
+    terms, direct = links.terms[sample], links.direct[sample]
+    if len(links.a):
+        factors.channel(links.a[sample], links.b[sample], direct, phasors, row, H)
+        return
     tiles, width = terms.shape
     with_cos, with_sin = np.zeros(width, terms.dtype), np.zeros(width, terms.dtype)
     for tile in range(tiles):
@@ -57,9 +67,31 @@ def _channel(terms: Terms, direct: Complex, phasors: Terms, H: Complex) -> None:
 
 
 @kernel
+def _respond(links: TileLinks, sample: int, slope: Complex, row: Terms, response: Terms) -> None:
+    """Write the sum of conj(slope) x term for each tile to `response` [2, T]."""
+    if len(links.a):
+        response[:] = 0
+        factors.add_response(links.a[sample], links.b[sample], slope, row, response)
+        return
+    terms, (users, antennas) = links.terms[sample], slope.shape
+    tiles, width = terms.shape
+    probes = np.empty((2, width), terms.dtype)
+    for m in range(users):
+        for n in range(antennas):
+            i, entry = 2 * (m * antennas + n), slope[m, n]
+            probes[0, i], probes[0, i + 1] = entry.real, entry.imag
+            probes[1, i], probes[1, i + 1] = -entry.imag, entry.real
+    for tile in range(tiles):
+        real = imag = terms.dtype.type(0)
+        for i in range(width):
+            real += probes[0, i] * terms[tile, i]
+            imag += probes[1, i] * terms[tile, i]
+        response[0, tile], response[1, tile] = real, imag
+
+
+@kernel
 def _evaluate(
-    terms: Terms,
-    direct: Complex,
+    links: TileLinks,
     criterion: KernelCriterion,
     phases: Real,
     levels: int,
@@ -67,11 +99,10 @@ def _evaluate(
     out: Real,
 ) -> float:
     """Return the mean loss plus the pull towards the levels, and write its gradient to `out`."""
-    samples, tiles, width = terms.shape
-    _, users, antennas = direct.shape
-    phasors = _phasors(phases, terms)
-    H, slope = np.empty_like(direct[0]), np.empty_like(direct[0])
-    probes = np.empty((2, width), terms.dtype)
+    samples, tiles, _ = links.terms.shape
+    phasors = _phasors(phases, links.terms)
+    H, slope = np.empty_like(links.direct[0]), np.empty_like(links.direct[0])
+    row, response = np.empty_like(phasors), np.empty_like(phasors)
     total = 0.0
     for tile in range(tiles):
         out[tile] = 0.0
@@ -85,29 +116,20 @@ def _evaluate(
                 pull * hill * math.copysign(1 - 2 * abs(offset), offset) * 4 * levels / math.pi
             )
     for sample in range(samples):
-        own = terms[sample]
-        _channel(own, direct[sample], phasors, H)
+        _channel(links, sample, phasors, row, H)
         value = loss(H, criterion)
         write_slope(H, criterion, value, slope)
         total += value / samples
-        for m in range(users):
-            for n in range(antennas):
-                i, entry = 2 * (m * antennas + n), slope[m, n]
-                probes[0, i], probes[0, i + 1] = entry.imag, -entry.real
-                probes[1, i], probes[1, i + 1] = -entry.real, -entry.imag
+        _respond(links, sample, slope, row, response)
         for tile in range(tiles):
-            with_cos = with_sin = terms.dtype.type(0)
-            for i in range(width):
-                with_cos += probes[0, i] * own[tile, i]
-                with_sin += probes[1, i] * own[tile, i]
+            with_cos, with_sin = -response[1, tile], -response[0, tile]
             out[tile] += (phasors[0, tile] * with_cos + phasors[1, tile] * with_sin) / samples
     return total
 
 
 @kernel
 def descend(
-    terms: Terms,
-    direct: Complex,
+    links: TileLinks,
     criterion: KernelCriterion,
     phases: Real,
     levels: int,
@@ -121,7 +143,7 @@ def descend(
     move, trial = np.zeros(tiles), np.zeros(tiles)
     moves, turns = np.zeros((MEMORY, tiles)), np.zeros((MEMORY, tiles))
     curvatures, amounts = np.zeros(MEMORY), np.zeros(MEMORY)
-    value = _evaluate(terms, direct, criterion, phases, levels, pull, gradient)
+    value = _evaluate(links, criterion, phases, levels, pull, gradient)
     steepest = 1e-30
     for tile in range(tiles):
         steepest = max(steepest, abs(gradient[tile]))
@@ -144,7 +166,7 @@ def descend(
         for tile in range(tiles):
             trial[tile] = phases[tile] + move[tile]
 
-        trial_value = _evaluate(terms, direct, criterion, trial, levels, pull, trial_gradient)
+        trial_value = _evaluate(links, criterion, trial, levels, pull, trial_gradient)
         gain, promised = value - trial_value, -_dot(move, gradient)
         accepted = gain >= SUFFICIENT_DECREASE * promised
         stalls = stalls + 1 if (gain if accepted else promised) <= tolerance * abs(value) else 0
@@ -167,8 +189,13 @@ def descend(
 
 
 @kernel
-def _shifted(H: Complex, term: Terms, change: complex, out: Complex) -> None:
-    users, antennas = H.shape
+def _shifted(
+    links: TileLinks, sample: int, tile: int, change: complex, H: Complex, out: Complex
+) -> None:
+    if len(links.a):
+        factors.shifted(links.a[sample], links.b[sample], tile, change, H, out)
+        return
+    term, (users, antennas) = links.terms[sample, tile], H.shape
     for m in range(users):
         for n in range(antennas):
             i = 2 * (m * antennas + n)
@@ -177,37 +204,49 @@ def _shifted(H: Complex, term: Terms, change: complex, out: Complex) -> None:
 
 @kernel
 def refine(
-    terms: Terms,
-    direct: Complex,
+    links: TileLinks,
     criterion: KernelCriterion,
     phases: Real,
     levels: int,
     slack: Real,
     least: float,
+    screens: bool,
 ) -> float:
     """Move tiles a level up or down, for `slack` [sweeps, T]. In place; returns the mean loss."""
-    samples, tiles, _ = terms.shape
-    H, trial = np.empty_like(direct), np.empty_like(direct[0])
-    phasors = _phasors(phases, terms)
+    samples, tiles, _ = links.terms.shape
+    H, trial = np.empty_like(links.direct), np.empty_like(links.direct[0])
+    phasors = _phasors(phases, links.terms)
+    row, response, mean = (
+        np.empty_like(phasors),
+        np.empty_like(phasors),
+        np.zeros(tiles, np.complex128),
+    )
     value = 0.0
     for sample in range(samples):
-        _channel(terms[sample], direct[sample], phasors, H[sample])
+        _channel(links, sample, phasors, row, H[sample])
         value += loss(H[sample], criterion) / samples
     step = 2 * math.pi / levels
     up = complex(math.cos(step) - 1, math.sin(step))
     for allowed in slack:
-        moved = False
+        moved, mean[:] = False, 0
+        for sample in range(samples if screens else 0):
+            write_slope(H[sample], criterion, loss(H[sample], criterion), trial)
+            _respond(links, sample, trial, row, response)
+            for tile in range(tiles):
+                mean[tile] += complex(response[0, tile] / samples, response[1, tile] / samples)
         for tile in range(tiles):
             old = complex(math.cos(phases[tile]), math.sin(phases[tile]))
             for sign in range(1, 0 if levels == 2 else -2, -2):
                 change = old * complex(up.real, sign * up.imag)
+                if screens and (change * mean[tile]).real >= allowed[tile]:
+                    continue
                 trial_value = 0.0
                 for sample in range(samples):
-                    _shifted(H[sample], terms[sample, tile], change, trial)
+                    _shifted(links, sample, tile, change, H[sample], trial)
                     trial_value += loss(trial, criterion) / samples
                 if trial_value < value + allowed[tile] - least * abs(value):
                     for sample in range(samples):
-                        _shifted(H[sample], terms[sample, tile], change, H[sample])
+                        _shifted(links, sample, tile, change, H[sample], H[sample])
                     phases[tile] += sign * step
                     value, moved = trial_value, True
                     break

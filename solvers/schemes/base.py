@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import NonNegativeFloat
 
+from ..channel import effective_channel
 from ..layout import Layout
 from ..problem import Problem, RateDefinition, Solution, central_subband
 from ..settings import SettingError, settings
@@ -78,17 +79,7 @@ class Scheme(ABC):
 
     def channel(self, problem: Problem, setting: Tensor) -> Tensor:
         """Return the effective channel H [D, M, N], or [D, F, M, N], that `setting` makes."""
-        surface = self.surface_type
-
-        def scattered(field: Tensor) -> Tensor:
-            # A surface scatters the subbands as it does any other columns.
-            wide = field.transpose(1, 2) if problem.has_band else field
-            leaving = surface.scatter(setting, self.amplitude * wide.flatten(2), problem.layout)
-            return leaving.reshape(wide.shape).transpose(1, 2) if problem.has_band else leaving
-
-        if surface.reciprocal:  # There are fewer users than antennas to send through the surface.
-            return scattered(problem.H_su.conj()).mT @ problem.H_bs + problem.H_bu.mH
-        return problem.H_su.mH @ scattered(problem.H_bs) + problem.H_bu.mH
+        return effective_channel(self.surface_type, problem, setting, self.amplitude)
 
     def solve(self, problem: Problem, start: Tensor | None = None) -> Solution:
         """Choose a setting, from the current one `start` if given, and design the transceiver."""

@@ -42,7 +42,7 @@ class BdRis(Scheme):
     Attributes:
         insertion_loss_db: Loss on the path through the surface.
         objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
-        weights: Each user's weight in the objective. None is all equal.
+        weights: Each user's weight in the objective. None takes the precoder's weights.
         iterations: L-BFGS steps. Across cells, twice as many on the sum MSE come first.
     """
 
@@ -61,8 +61,10 @@ class BdRis(Scheme):
         return 16 * ports**2 + 200 * ports * (antennas + users) + 600 * span**2
 
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
-        from ..bd_ris import optimise_scattering
-        from ..criterion import Criterion
+        from ..alternation import Alternation
+        from ..bd_ris import ScatteringSearch
+        from ..sampling import as_given
 
-        criterion = Criterion(problem.multi_cell, self.objective == "rate", self.weights)
-        return optimise_scattering(problem, criterion, self.iterations)
+        search, rate = ScatteringSearch(self.iterations), self.objective == "rate"
+        turns = Alternation(search, self.surface_type, rate, self.weights)
+        return turns.run(problem, as_given(problem), None)

@@ -92,13 +92,13 @@ class Codebook(Scheme):
         by_element = torch.einsum("fkm,fkn->kfmn", H_su.conj() * drop.noise_scale, H_bs).flatten(1)
         turns = H_bs.new_tensor(np.exp(1j * math.tau * np.arange(book.offsets) / book.offsets))
         block = max(1, min(book.block, _BLOCK_ENTRIES // (book.offsets * direct.numel())))
-        rates = []
+        rates, weights = [], H_bs.real.new_tensor(drop.precoder_weights or (1.0,))
         for first in range(0, book.directions, block):
             beams = book.offsets * np.arange(first, min(first + block, book.directions))
             phases = H_bs.real.new_tensor(book.phases(beams))
             reflected = torch.complex(phases.cos(), phases.sin()) @ by_element
             H = (turns[:, None] * reflected[:, None]).reshape(-1, *direct.shape) + direct
             F, _ = transceiver(H, drop.precoder, drop.multi_cell, drop.precoder_weights)
-            rates.append(sinr_rates(H @ F).sum((-2, -1)))
+            rates.append((sinr_rates(H @ F) * weights).sum((-2, -1)))
         best = int(torch.cat(rates).argmax())
         return H_bs.real.new_tensor(book.phases(np.array([best]))[0])

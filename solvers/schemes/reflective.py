@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from ..layout import Layout
-from ..problem import Problem, check_weights
+from ..problem import Problem, check_weights, select_drops
 from ..settings import SettingError, settings
 from ..surfaces.base import Surface
 from .base import Scheme
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 @settings
 class Reflective(Scheme):
-    """Phases optimised directly on the `objective`, with the MMSE precoder re-derived throughout.
+    """Phases optimised directly on the `objective`, for the precoder in use and over the band.
 
     L-BFGS follows the best of several starts, and the result is then moved onto the phase levels.
 
@@ -29,7 +30,7 @@ class Reflective(Scheme):
         phase_bits: Phases are multiples of 2 pi / 2^phase_bits. None is continuous.
         group_size: Square tiles of this side share one phase. It must divide columns and rows.
         objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
-        weights: Each user's weight in the objective. None is all equal.
+        weights: Each user's weight in the objective. None takes the precoder's weights.
         robust_samples: Optimise the mean over this many channels drawn from `problem.uncertainty`.
             0 takes the estimates as they are.
         warm_start: Also start from the current setting, and return nothing that scores below it.
@@ -74,18 +75,28 @@ class Reflective(Scheme):
         return max(self.robust_samples, 1) * channel + 40 * ports * self.restarts
 
     def choose(self, problem: Problem, start: Tensor | None) -> Tensor:
-        from ..criterion import Criterion
+        from ..alternation import Alternation
         from ..reflective import PhaseSearch
+        from ..sampling import as_given, is_certain, sample_problems
 
         search = PhaseSearch(
-            criterion=Criterion(problem.multi_cell, self.objective == "rate", self.weights),
             phase_bits=self.phase_bits,
             group_size=self.group_size,
-            robust_samples=self.robust_samples,
             restarts=self.restarts,
             iterations=self.iterations,
         )
-        return search.run(problem, start if self.warm_start else None)
+        turns = Alternation(search, self.surface_type, self.objective == "rate", self.weights)
+        start = start if self.warm_start else None
+        if not self.robust_samples:
+            return turns.run(replace(problem, uncertainty=None), as_given(problem), start)
+        phases = problem.H_bs.real.new_empty(len(problem.H_bs), problem.H_bs.shape[-2])
+        for drop, certain in enumerate(is_certain(problem).tolist()):
+            rows = slice(drop, drop + 1)
+            part = select_drops(problem, rows)
+            part = replace(part, uncertainty=None) if certain else part
+            samples = sample_problems(part, self.robust_samples)
+            phases[rows] = turns.run(part, samples, None if start is None else start[rows])
+        return phases
 
     def _believed(self, problem: Problem) -> Problem:
         from ..sampling import expected_problem

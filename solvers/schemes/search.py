@@ -21,13 +21,13 @@ DEFAULT_CEILING = 20
 
 @settings
 class RedrisSearch(Scheme):
-    """Annealed local search over pairings, with the MMSE precoder re-derived for every move.
+    """Annealed local search over pairings, for the precoder in use and over the band.
 
     Attributes:
         insertion_loss_db: Loss on the path through the surface.
         active_ports: The most ports connected. Even. The time taken grows with it.
         objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
-        weights: Each user's weight in the objective. None is all equal.
+        weights: Each user's weight in the objective. None takes the precoder's weights.
         effort: Scales the number of steps.
         warm_start: Start from the current setting, and return nothing that scores below it.
         max_changes: The most connections made, and the most broken, in one solve. It does not bind
@@ -82,16 +82,16 @@ class RedrisSearch(Scheme):
         return super()._attenuated(problem) if self.insertion_loss_db else problem
 
     def _search(self, problem: Problem, samples: ChannelSamples, start: Tensor | None) -> Tensor:
-        from ..criterion import Criterion
+        from ..alternation import Alternation
         from ..search.plan import Limits
-        from ..search.run import search
+        from ..search.run import PortSearch
 
         ports = problem.H_su.shape[-2]
-        criterion = Criterion(problem.multi_cell, self.objective == "rate", self.weights)
         changes = ports if self.max_changes is None else min(self.max_changes, ports)
         limits = Limits(min(self.active_ports, ports) // 2 * 2, changes)
-        start = start if self.warm_start else None
-        return search(problem, samples, criterion, limits, self.effort, start)
+        search, rate = PortSearch(limits, self.effort), self.objective == "rate"
+        turns = Alternation(search, self.surface_type, rate, self.weights)
+        return turns.run(problem, samples, start if self.warm_start else None)
 
 
 @settings
@@ -105,7 +105,7 @@ class RedrisRobust(RedrisSearch):
         insertion_loss_db: Loss on the path through the surface.
         active_ports: The most ports connected. Even. The time taken grows with it.
         objective: "rate" is the weighted sum of log2(1 + SINR), and "mse" the weighted sum MSE.
-        weights: Each user's weight in the objective. None is all equal.
+        weights: Each user's weight in the objective. None takes the precoder's weights.
         effort: Scales the number of steps.
         warm_start: Start from the current setting, and return nothing that scores below it.
         max_changes: The most connections made, and the most broken, in one solve. It does not bind

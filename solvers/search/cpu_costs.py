@@ -131,13 +131,39 @@ def _cell_powers(matrix: Array, powers: Array, rate: bool) -> None:
 
 
 @inlined
+def _weigh_interference(matrix: Array, powers: Array, ratios: Array) -> None:
+    """Replace the disturbance by that under a weighted MMSE precoder."""
+    users, noise = len(matrix), broadcast(0.0)
+    for m in range(users):
+        leaks, interference = broadcast(0.0), broadcast(0.0)
+        for n in range(users):
+            if n != m:
+                leak = _power(read(matrix, (max(m, n), min(m, n))))
+                leaks, interference = leaks + leak, interference + ratios[n] * leak
+        E_mm = 0.0 - read(matrix, (m, m)).real
+        noise += ratios[m] / users * at_least(E_mm * (1.0 - E_mm) - leaks, NOISE_FLOOR)
+        write(powers, (1, m), interference * (1 / ratios[m]))
+    for m in range(users):
+        write(powers, (1, m), read(powers, (1, m)) + noise)
+
+
+@inlined
+def _uplink_powers(matrix: Array, powers: Array, boost: float) -> None:
+    for m in range(len(matrix)):
+        E_mm = 0.0 - read(matrix, (m, m)).real
+        write(powers, (0, m), 1.0 - E_mm)
+        write(powers, (1, m), boost * E_mm)
+
+
+@inlined
 def _loss(criterion: KernelCriterion, powers: Array) -> Any:
     shares, total, product = criterion.shares, broadcast(0.0), broadcast(1.0)
+    own_scaling = criterion.multi_cell or criterion.boost > 0
     for m in range(len(shares)):
         signal, disturbance = read(powers, (0, m)), read(powers, (1, m))
         heard = signal + disturbance
         if not criterion.rate:
-            total += shares[m] * (disturbance / heard if criterion.multi_cell else heard)
+            total += shares[m] * (disturbance / heard if own_scaling else heard)
             continue
         product *= heard / disturbance
         # Users of equal weight share a logarithm, but too few of them to overflow.
@@ -188,6 +214,11 @@ def score_moves(
                     write(work.matrix, (m, n), entry)
             if not criterion.multi_cell:
                 _invert(work.matrix, work.column)
-                _cell_powers(work.matrix, work.powers, criterion.rate)
+                if criterion.boost:
+                    _uplink_powers(work.matrix, work.powers, criterion.boost)
+                else:
+                    _cell_powers(work.matrix, work.powers, criterion.rate)
+                if criterion.weighted:
+                    _weigh_interference(work.matrix, work.powers, criterion.ratios)
             cost += _loss(criterion, work.powers)
         write(costs[first:], (), cost * (1 / samples))

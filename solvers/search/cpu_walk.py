@@ -14,10 +14,10 @@ from .plan import (
     GUMBEL,
     MAX_WIDTH,
     MOVE_PRICE,
+    Annealing,
     Limits,
     Plan,
     attempts,
-    choose_annealing,
     listed_ports,
     pool_size,
 )
@@ -25,13 +25,16 @@ from .pool import BeamLinks
 
 
 def search_drops(
-    links: BeamLinks, criterion: Criterion, limits: Limits, effort: float, start: Tensor
+    links: BeamLinks,
+    criterion: Criterion,
+    limits: Limits,
+    style: Annealing,
+    effort: float,
+    start: Tensor,
 ) -> Tensor:
     """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
     a, b, direct = (x.resolve_conj().contiguous().numpy() for x in links[:3])
     (ports, users), ceiling = a.shape[2:], limits.ceiling
-    samples = max(x.shape[1] for x in links[:3])
-    style = choose_annealing(criterion.multi_cell, users, ceiling, samples)
     listed = listed_ports(ports, ceiling)
     pool = DropPool(a, b, direct, pool_size(ports, ceiling, listed), listed)
     loss, work = for_kernels(criterion, users), make_scratch(users, len(pool.ranking.ports))

@@ -41,21 +41,29 @@ class Annealing(NamedTuple):
     sweeps: int  # annealed visits to each active port, at effort 1
     hottest: float
     greedy_sweeps: int  # at the end
-    # Whether a recent setting is annealed. Any other is only polished, and competes with a search
-    # from open ports.
-    resumes: bool
+    # How a recent setting is annealed, if it is. Any other is only polished, and competes with a
+    # search from open ports.
+    resumed: "Annealing | None" = None
 
 
-NARROW = Annealing(16, 24, 4, 18, 0.025, 1, True)
-WIDE = Annealing(32, 32, 8, 12, 0.02, 2, False)
+WIDE = Annealing(32, 32, 8, 12, 0.02, 2)
+# Resumed in narrow steps it scores as well, but fast users then lose about 1 % of their net rate.
+NARROW = Annealing(16, 24, 4, 18, 0.025, 1, resumed=WIDE)
+POLISH = WIDE._replace(sweeps=0, resumed=WIDE._replace(sweeps=0))
+# Over a band the paths' phases average out, and leave few local optima to anneal past.
+BAND = WIDE._replace(resumed=WIDE._replace(sweeps=1, hottest=0.003))
 
 
-def choose_annealing(multi_cell: bool, users: int, ceiling: int, samples: int) -> Annealing:
+def choose_annealing(
+    multi_cell: bool, users: int, ceiling: int, samples: int, band: bool
+) -> Annealing:
     """Narrow steps suffice where a precoder separates the users, and each has two connections.
 
     The strongest beams then win. A surface that must separate users by itself, choose among them,
     add all its beams in phase for one of them, or hedge over several `samples`, needs more choice.
     """
+    if band and not multi_cell:
+        return BAND
     return NARROW if not multi_cell and samples == 1 and 1 < users <= ceiling // 4 else WIDE
 
 
@@ -105,9 +113,8 @@ def attempts(limits: Limits, style: Annealing, effort: float, start: Start) -> t
     if start != "open" and changes < ceiling // 2:
         return tuple(Attempt(plan, limits, True) for plan in _capped(ceiling, effort, changes))
     free = Limits(ceiling, ceiling)
-    if start == "recent" and style.resumes:
-        # Narrow steps score as well here, but fast users then lose about 1 % of their net rate.
-        return (Attempt(_cycles(WIDE, ceiling, effort), free, True),)
+    if start == "recent" and style.resumed:
+        return (Attempt(_cycles(style.resumed, ceiling, effort), free, True),)
     growth = _grow(style, ceiling, min(ceiling // 2, GROWN_CONNECTIONS))
     cold = Attempt(_join(growth, _cycles(style, ceiling, effort)), free, False)
     if start == "open":

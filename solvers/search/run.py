@@ -1,56 +1,94 @@
 """The search from problem to setting."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
+from ..alternation import Goal
 from ..criterion import Criterion
 from ..lens import miswired
 from ..precision import has_kernels
 from ..problem import Problem
 from ..sampling import ChannelSamples
 from ..settings import SettingError
-from .plan import Limits
+from .plan import POLISH, Annealing, Limits, choose_annealing
 from .pool import beam_links
 
 # On a CPU, drops go in blocks whose beams stay in the cache and reuse the same memory.
 BLOCK_ENTRIES = 2**17
 
 
-def search(
-    problem: Problem,
-    samples: ChannelSamples,
-    criterion: Criterion,
-    limits: Limits,
-    effort: float,
-    start: Tensor | None,
-) -> Tensor:
-    """Return the `partner` [D, K] of least mean loss over `samples` that was found.
+@dataclass(frozen=True)
+class PortSearch:
+    """An `alternation.Optimiser` whose settings are `partner` [D, K].
 
     The strongest ports are pooled (`pool.py`). From `start`, or from an open surface, the search
     follows plans of moves through the pool (`plan.py`, `walk.py`) and scores each move exactly
     (`moves.py`). The `cpu_` modules take the same steps in Numba.
     """
-    drops, ports = len(problem.H_su), problem.H_su.shape[-2]
-    if start is None:
-        start = torch.full((drops, ports), -1, device=problem.H_su.device)
-    else:
-        start = _checked(start.to(problem.H_su.device))
-    if limits.ceiling == 0:
-        return torch.full_like(start, -1)
-    if has_kernels(start):
-        from .cpu_walk import search_drops
 
-        block = max(1, BLOCK_ENTRIES // max(H.numel() // drops for H in samples))
-    else:
-        from .walk import search_drops
+    limits: Limits
+    effort: float
 
-        block = drops
-    found = []
-    for first in range(0, drops, block):
-        rows = slice(first, first + block)
-        links = beam_links(problem, ChannelSamples._make(H[rows].detach() for H in samples))
-        found.append(search_drops(links, criterion, limits, effort, start[rows]))
-    return torch.cat(found)
+    def find(
+        self, problem: Problem, samples: ChannelSamples, goal: Goal, start: Tensor | None
+    ) -> Tensor:
+        return self._search(problem, goal.channels(samples), goal.criterion, start)
+
+    def improve(
+        self,
+        problem: Problem,
+        samples: ChannelSamples,
+        goal: Goal,
+        start: Tensor | None,
+        best: Tensor,
+        turn: int,
+    ) -> Tensor:
+        """Where changes are limited, they count from `start`, and so every turn begins there."""
+        limits = self.limits
+        if limits.changes < limits.ceiling // 2:
+            return self.find(problem, samples, goal, start)
+        style = POLISH if turn else None
+        return self._search(problem, goal.channels(samples), goal.criterion, best, style)
+
+    def nearest_allowed(self, problem: Problem, start: Tensor) -> Tensor | None:
+        fits = (start >= 0).sum() <= self.limits.ceiling
+        return start.to(problem.H_su.device).long() if fits else None
+
+    def _search(
+        self,
+        problem: Problem,
+        samples: ChannelSamples,
+        criterion: Criterion,
+        start: Tensor | None,
+        style: Annealing | None = None,
+    ) -> Tensor:
+        (drops, _, ports, users), limits = samples.H_su.shape, self.limits
+        if start is None:
+            start = torch.full((drops, ports), -1, device=problem.H_su.device)
+        else:
+            start = _checked(start.to(problem.H_su.device))
+        if limits.ceiling == 0:
+            return torch.full_like(start, -1)
+        count = max(H.shape[1] for H in samples)
+        style = style or choose_annealing(
+            problem.multi_cell, users, limits.ceiling, count, problem.has_band
+        )
+        if has_kernels(start):
+            from .cpu_walk import search_drops
+
+            block = max(1, BLOCK_ENTRIES // max(H.numel() // drops for H in samples))
+        else:
+            from .walk import search_drops
+
+            block = drops
+        found = []
+        for first in range(0, drops, block):
+            rows = slice(first, first + block)
+            links = beam_links(problem, ChannelSamples._make(H[rows].detach() for H in samples))
+            found.append(search_drops(links, criterion, limits, style, self.effort, start[rows]))
+        return torch.cat(found)
 
 
 def _checked(start: Tensor) -> Tensor:

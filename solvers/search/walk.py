@@ -9,10 +9,10 @@ from .plan import (
     CONNECTION_PRICE,
     GUMBEL,
     MOVE_PRICE,
+    Annealing,
     Limits,
     Plan,
     attempts,
-    choose_annealing,
     classify_start,
     listed_ports,
 )
@@ -20,11 +20,14 @@ from .pool import BeamLinks, Pool, gather_pool
 
 
 def search_drops(
-    links: BeamLinks, criterion: Criterion, limits: Limits, effort: float, start: Tensor
+    links: BeamLinks,
+    criterion: Criterion,
+    limits: Limits,
+    style: Annealing,
+    effort: float,
+    start: Tensor,
 ) -> Tensor:
     """Return the best `partner` [D, K] that the plans find from `start` [D, K]."""
-    samples = max(x.shape[1] for x in links[:3])
-    style = choose_annealing(criterion.multi_cell, links.a.shape[-1], limits.ceiling, samples)
     listed = listed_ports(start.shape[1], limits.ceiling)
     pool = gather_pool(links, limits.ceiling, listed, start >= 0)
     current = pool.inward(start, limits.ceiling)

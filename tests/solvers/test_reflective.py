@@ -38,8 +38,14 @@ def test_criterion_is_the_mse_or_rate_under_the_mmse_transceiver(oracle, draw_pr
     assert criterion.loss(torch.from_numpy(H)).item() == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("criterion", CRITERIA)
-@pytest.mark.parametrize("levels", [2, 8])
+@pytest.mark.parametrize(
+    ("criterion", "levels"),
+    [
+        *itertools.product(CRITERIA, [2, 8]),
+        *((replace(each, precoder_ratios=(0.2, 2.0, 0.8)), 8) for each in CRITERIA[:2]),
+        *((replace(each, uplink_boost=3.0), 8) for each in CRITERIA[:2]),
+    ],
+)
 def test_kernels_follow_torch_step_for_step(draw_problem, in_torch, criterion, levels):
     """The torch gradient comes from autograd, so this also checks the written-out slope."""
     problem = draw_problem(drops=4, users=3, multi_cell=criterion.multi_cell)
@@ -58,6 +64,14 @@ def test_kernels_follow_torch_step_for_step(draw_problem, in_torch, criterion, l
         found = search(*arguments)
         assert not torch.equal(found[0], arguments[0])
         torch.testing.assert_close(found, in_torch(search, *arguments), rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("multi_cell", [False, True])
+def test_factors_and_screening_follow_torch_over_a_band(draw_band, in_torch, multi_cell):
+    problem = draw_band(drops=1, ports=64, antennas=5, users=3, multi_cell=multi_cell)
+    scheme = Reflective(restarts=1, iterations=8)
+    found = scheme.solve(problem).setting
+    torch.testing.assert_close(found, in_torch(scheme.solve, problem).setting)
 
 
 @pytest.mark.parametrize("options", [{"phase_bits": 1}, {"phase_bits": 2, "group_size": 2}])

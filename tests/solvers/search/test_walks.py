@@ -60,13 +60,23 @@ def test_both_pools_hold_the_same_ports_and_products(bench, known):
             np.testing.assert_allclose(found, table, atol=1e-12 * float(table.abs().max()))
 
 
-@pytest.mark.parametrize("multi_cell", [False, True])
 @pytest.mark.parametrize("rate", [False, True])
-@pytest.mark.parametrize(("users", "count"), [(4, 1), (3, 3), (9, 1)])
-def test_both_walks_report_the_criterion(bench, monkeypatch, multi_cell, rate, users, count):
+@pytest.mark.parametrize(
+    ("multi_cell", "users", "count", "precoder"),
+    [
+        *((cells, *sizes, {}) for cells in (False, True) for sizes in [(4, 1), (3, 3), (9, 1)]),
+        (False, 3, 1, {"precoder_ratios": (0.2, 2.0, 0.8)}),
+        (False, 3, 1, {"uplink_boost": 3.0}),
+    ],
+)
+def test_both_walks_report_the_criterion(
+    bench, monkeypatch, multi_cell, rate, users, count, precoder
+):
     problem = in_double(bench.draw(drops=2, side=12, users=users, multi_cell=multi_cell))
     samples = sample_problems(bench.estimate(problem, 0.9) if count > 1 else problem, count)
-    criterion = Criterion(multi_cell, rate, (1.0, 1.0, 0.5, 1.5) if users == 4 else None)
+    criterion = Criterion(
+        multi_cell, rate, (1.0, 1.0, 0.5, 1.5) if users == 4 else None, **precoder
+    )
     stale = RedrisSearch(active_ports=8).solve(bench.draw(drops=2, side=12, seed=1)).setting
     stale[0] = -1
     costs = {cpu_walk: [], walk: []}
@@ -83,7 +93,7 @@ def test_both_walks_report_the_criterion(bench, monkeypatch, multi_cell, rate, u
 
     record(cpu_walk, "_walk", float)
     record(walk, "walk", lambda result: result[1])
-    arguments = beam_links(problem, samples), criterion, Limits(12, 2), 0.1, stale
+    arguments = beam_links(problem, samples), criterion, Limits(12, 2), WIDE, 0.1, stale
     for module, reported in costs.items():
         partner = module.search_drops(*arguments)
         assert (partner != stale).any(1).all()

@@ -1,0 +1,159 @@
+"""Optimises a surface for the precoder in use.
+
+The surface is first optimised for the MMSE precoder, whose rate is a closed form. Any other
+precoder then takes turns with it: the precoder shares the power among the users, and the surface
+raises the rate of the dual uplink with those shares. "wmmse" and "scheduled" can reach that rate,
+and it tends to the rate of "zf" as the noise vanishes. Every setting is judged under the precoder
+itself, so none is returned that scores below the first, or below the current one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import torch
+from torch import Tensor
+
+from .channel import effective_channel
+from .criterion import Criterion
+from .precision import identity_like, power, widen
+from .precoders import transceiver
+from .problem import Problem, select_drops
+from .rates import sinrs
+from .sampling import ChannelSamples
+from .surfaces.base import Surface
+
+MOST_TURNS = 8
+LEAST_GAIN = 1e-3  # of the loss; a turn that gains less is the last
+LEAST_SHARE = 1e-12  # of the power; a user with less is not served
+ZERO_FORCING_BOOST = 1e4  # MMSE receivers at this many times the power all but force zeros
+
+
+class Goal(NamedTuple):
+    """A criterion, for the channels of some `users` [U], each times its entry in `amplitudes`."""
+
+    criterion: Criterion
+    users: Tensor | slice = slice(None)
+    amplitudes: Tensor | None = None  # [U], or [S, 1, U] for each sample
+
+    def channels(self, samples: ChannelSamples) -> ChannelSamples:
+        if self.amplitudes is None:
+            return samples
+        factor = self.amplitudes.to(samples.H_su.real.dtype)
+        H_su, H_bu = (H[..., self.users] * factor for H in samples[1:])
+        return ChannelSamples(samples.H_bs, H_su, H_bu)
+
+
+class Optimiser(Protocol):
+    """A search for the setting of least mean loss over `goal.channels(samples)`."""
+
+    def find(
+        self, problem: Problem, samples: ChannelSamples, goal: Goal, start: Tensor | None
+    ) -> Tensor:
+        """Search afresh, and from the current setting `start`."""
+
+    def improve(
+        self,
+        problem: Problem,
+        samples: ChannelSamples,
+        goal: Goal,
+        start: Tensor | None,
+        best: Tensor,
+        turn: int,
+    ) -> Tensor:
+        """Search on from the `best` setting so far, for one drop."""
+
+    def nearest_allowed(self, problem: Problem, start: Tensor) -> Tensor | None:
+        """One drop's current setting, made one that this search may return, or None."""
+
+
+@dataclass(frozen=True)
+class Alternation:
+    """`weights` are the scheme's own. None takes the precoder's."""
+
+    optimiser: Optimiser
+    surface: Surface
+    rate: bool
+    weights: tuple[float, ...] | None
+
+    def run(self, problem: Problem, samples: ChannelSamples, start: Tensor | None) -> Tensor:
+        """Return a setting for each drop."""
+        weights = self.weights or problem.precoder_weights
+        criterion = Criterion(problem.multi_cell, self.rate, weights)
+        settings = self.optimiser.find(problem, samples, _mmse_goal(problem, criterion), start)
+        if problem.multi_cell or problem.precoder == "mmse" or samples.H_su.shape[-1] == 1:
+            return settings
+        for drop in range(len(settings)):
+            rows = slice(drop, drop + 1)
+            part, own = select_drops(problem, rows), ChannelSamples._make(H[rows] for H in samples)
+            current = None if start is None else start[rows]
+            settings[rows] = self._take_turns(part, own, criterion, current, settings[rows])
+        return settings
+
+    def _take_turns(
+        self,
+        problem: Problem,
+        samples: ChannelSamples,
+        criterion: Criterion,
+        start: Tensor | None,
+        first: Tensor,
+    ) -> Tensor:
+        band = samples.as_band(problem)
+
+        def judge(setting: Tensor) -> tuple[float, Tensor, Tensor]:
+            H = widen(effective_channel(self.surface, band, setting)[0] * problem.noise_scale)
+            F, _ = transceiver(H, problem.precoder, False, problem.precoder_weights)
+            ratios = sinrs(H @ F)
+            loss = criterion.combine(ratios, 1 / (1 + ratios)).mean()
+            return float(loss), setting, uplink_powers(H, F)
+
+        held = None if start is None else self.optimiser.nearest_allowed(problem, start)
+        judged = (judge(setting) for setting in (first, held) if setting is not None)
+        loss, best, powers = min(judged, key=lambda each: each[0])
+        # Zero forcing shares the power whatever the channel, so it has no second turn to take.
+        boost, turns = (ZERO_FORCING_BOOST, 1) if problem.precoder == "zf" else (1.0, MOST_TURNS)
+        for turn in range(turns):
+            goal = _uplink_goal(criterion, powers, boost)
+            if goal is None:
+                break
+            trial = judge(self.optimiser.improve(problem, samples, goal, start, best, turn))
+            gain = loss - trial[0]
+            if gain > 0:
+                loss, best, powers = trial
+            if not gain > LEAST_GAIN * abs(loss):
+                break
+        return best
+
+
+def uplink_powers(H: Tensor, F: Tensor) -> Tensor:
+    """The powers q [..., M] with which an uplink through the beams F has the downlink's SINRs.
+
+    With g = |H F|^2, they solve q_m (1 + sum_{n != m} g_mn) - sum_{n != m} q_n g_nm = |F_m|^2.
+    """
+    heard = power(H @ F)
+    leaks = heard * (1 - identity_like(heard))
+    system = torch.diag_embed(1 + leaks.sum(-1)) - leaks.mT
+    powers: Tensor = torch.linalg.solve_ex(system, power(F).sum(-2)).result
+    return powers.clamp(min=0)
+
+
+def _mmse_goal(problem: Problem, criterion: Criterion) -> Goal:
+    weights = problem.precoder_weights
+    if problem.multi_cell or weights is None or len(set(weights)) == 1:
+        return Goal(criterion)
+    wanted = criterion.shares(len(weights))
+    users = [m for m, weight in enumerate(weights) if weight or wanted[m]]
+    ratios = tuple(len(users) * max(weights[m] / sum(weights), LEAST_SHARE) for m in users)
+    criterion = replace(criterion, weights=tuple(wanted[m] for m in users), precoder_ratios=ratios)
+    amplitudes = problem.H_su.real.new_tensor(ratios).sqrt()
+    return Goal(criterion, torch.tensor(users, device=amplitudes.device), amplitudes)
+
+
+def _uplink_goal(criterion: Criterion, powers: Tensor, boost: float) -> Goal | None:
+    """Leave out the users that `powers` [S, M] never serve. None if no user who counts is left."""
+    (users,) = (powers > LEAST_SHARE).any(0).nonzero(as_tuple=True)
+    shares = criterion.shares(powers.shape[-1])
+    weights = tuple(shares[m] for m in users.tolist())
+    if not any(weights):
+        return None
+    amplitudes = (boost * len(users) * powers[:, None, users]).sqrt()
+    return Goal(replace(criterion, weights=weights, uplink_boost=boost), users, amplitudes)
