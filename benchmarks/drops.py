@@ -32,6 +32,8 @@ def draw_problem(drops: int, ports: int = 256, users: int = 4, multi_cell: bool 
 
 def read_problem(path: Path, multi_cell: bool) -> Problem:
     drops = read_drops(path)
+    if drops.H_bs.ndim > 3:
+        raise InputError(f"{path} holds subbands; the NumPy yardstick needs flat channels")
     for key in ("H_bs", "H_su"):
         empty = np.flatnonzero(~getattr(drops, key).any(axis=(1, 2)))
         if len(empty):

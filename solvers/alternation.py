@@ -17,7 +17,7 @@ from .channel import effective_channel
 from .criterion import Criterion
 from .precision import identity_like, power, widen
 from .precoders import transceiver
-from .problem import Problem, select_drops
+from .problem import Problem, select_drops, weights_in_use
 from .rates import sinrs
 from .sampling import ChannelSamples
 from .surfaces.base import Surface
@@ -77,7 +77,7 @@ class Alternation:
 
     def run(self, problem: Problem, samples: ChannelSamples, start: Tensor | None) -> Tensor:
         """Return a setting for each drop."""
-        weights = self.weights or problem.precoder_weights
+        weights = self.weights or weights_in_use(problem)
         criterion = Criterion(problem.multi_cell, self.rate, weights)
         settings = self.optimiser.find(problem, samples, _mmse_goal(problem, criterion), start)
         if problem.multi_cell or problem.precoder == "mmse" or samples.H_su.shape[-1] == 1:
@@ -137,8 +137,8 @@ def uplink_powers(H: Tensor, F: Tensor) -> Tensor:
 
 
 def _mmse_goal(problem: Problem, criterion: Criterion) -> Goal:
-    weights = problem.precoder_weights
-    if problem.multi_cell or weights is None or len(set(weights)) == 1:
+    weights = weights_in_use(problem)
+    if weights is None or len(set(weights)) == 1:
         return Goal(criterion)
     wanted = criterion.shares(len(weights))
     users = [m for m, weight in enumerate(weights) if weight or wanted[m]]

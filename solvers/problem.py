@@ -177,6 +177,11 @@ def _lays_out(shape: object, ports: int) -> bool:
     return all(isinstance(n, Integral) and int(n) > 0 for n in shape) and math.prod(shape) == ports
 
 
+def weights_in_use(problem: Problem) -> tuple[float, ...] | None:
+    """Return the precoder's weights. Across cells there is no precoder, and so there are none."""
+    return None if problem.multi_cell else problem.precoder_weights
+
+
 def select_drops(problem: Problem, rows: slice) -> Problem:
     """Return some of a problem's drops, each with its own seed."""
     return _indexed(problem, rows, 1, problem.drop_seeds[rows])

@@ -14,6 +14,7 @@ from .ndarrays import Floats
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 DEFAULT_PORTS = 256
 MOST_PORTS = 2**24
+MOST_SUBBANDS = 1024
 DEFAULT_NOISE_DBM = -100.0
 THERMAL_DBM_HZ = -174.0
 _LEAST_NOISE_DBM, _MOST_NOISE_DBM = -200, 50
@@ -68,7 +69,7 @@ class System:
     bandwidth_hz: Annotated[float, Field(gt=0)] = 30e6
     numerology: Annotated[int, Field(ge=0, le=6)] = 1
     guard_symbols: Annotated[int, Field(ge=0, le=100_000)] = 1
-    subbands: Annotated[int, Field(ge=1, le=1024)] = 1
+    subbands: Annotated[int, Field(ge=1, le=MOST_SUBBANDS)] = 1
 
     @field_validator("noise_dbm", mode="before")
     @classmethod

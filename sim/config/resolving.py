@@ -7,6 +7,7 @@ from typing import Any
 
 from ...solvers.settings import SettingError
 from ..base.errors import InputError
+from ..base.system import MOST_SUBBANDS
 from ..files.arrays import container_of
 from ..files.matrices import sizes_in
 from ..phy.error_models import PilotCsi
@@ -58,7 +59,18 @@ def scenario_defaults(config: Config) -> Config:
 
 
 def _adopt_sizes(config: Config) -> Config:
-    drops, ports, antennas, users = sizes_in(Path(config.input or ""), config.matrices)
+    drops, ports, antennas, users, subbands = sizes_in(Path(config.input or ""), config.matrices)
+    if config.system.subbands not in (1, subbands):
+        remedy = (
+            f"{config.input} has {subbands}, and task=solve takes the count from the file; leave "
+            "this key out, and mark a subband axis with f in matrices.H_su_axes and the like"
+        )
+        raise SettingError("system.subbands", config.system.subbands, remedy)
+    if subbands > MOST_SUBBANDS:
+        raise InputError(
+            f"{config.input} has {subbands} subbands, and the limit is {MOST_SUBBANDS}; keep "
+            f"one in every {math.ceil(subbands / MOST_SUBBANDS)}, or fewer"
+        )
     if config.matrices.setting is not None:
         container_of(Path(config.matrices.setting))
     if config.system.multi_cell and antennas != users:
@@ -70,7 +82,7 @@ def _adopt_sizes(config: Config) -> Config:
     if shape is not None and math.prod(shape) != ports:
         remedy = f"{config.input} has {ports} ports; give columns and rows with that product"
         raise SettingError("system.surface_shape", list(shape), remedy)
-    system = replace(config.system, ports=ports, bs_antennas=antennas, users=users)
+    system = replace(config.system, ports=ports, bs_antennas=antennas, users=users, subbands=subbands)
     return replace(config, system=system, replicas=drops)
 
 

@@ -90,9 +90,10 @@ def _weights(config: Config) -> tuple[str | None, Array]:
 
 def _notes(config: Config, drops: Drops, source: Path) -> Iterator[str]:
     system = config.system
+    band = f", in {system.subbands} subbands" if system.subbands > 1 else ""
     yield (
         f"{source} has {len(drops.H_bs)} drop(s) with {system.ports} ports, {system.antennas} "
-        f"antennas and {system.users} user(s)."
+        f"antennas and {system.users} user(s){band}."
     )
     yield from drops.notes
     yield from _layout_note(config)
@@ -140,16 +141,16 @@ def _solve(
             solution = scheme.solve(estimated)
     except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
         raise _out_of_range(config, rows) from None
-    by_user = scheme.rates(truth, solution, config.rate.definition or "mmse")
+    by_user = scheme.rates(truth, solution, config.rate.definition or "mmse", config.rate.cap_bps_hz)
     if not by_user.isfinite().all():
         raise _out_of_range(config, rows)
-    capped = by_user.clamp(max=config.rate.cap_bps_hz or np.inf).cpu().numpy()
+    rates = by_user.cpu().numpy()
     return {
         scheme.surface_type.setting_name: solution.setting.numpy(force=True),
         "precoder": solution.precoder.numpy(force=True),
         "receive_scaling": solution.receive_scaling.numpy(force=True),
-        "sum_rate": capped.sum(axis=1, dtype=float),
-        "user_rate": capped.astype(float),
+        "sum_rate": rates.sum(axis=1, dtype=float),
+        "user_rate": rates.astype(float),
     }
 
 

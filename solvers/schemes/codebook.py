@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from ..beams import BeamBook
 from ..layout import Layout
-from ..problem import Problem, select_drops
+from ..problem import Problem, select_drops, weights_in_use
 from ..settings import settings
 from ..surfaces.base import Surface
 from .base import Scheme
@@ -92,7 +92,7 @@ class Codebook(Scheme):
         by_element = torch.einsum("fkm,fkn->kfmn", H_su.conj() * drop.noise_scale, H_bs).flatten(1)
         turns = H_bs.new_tensor(np.exp(1j * math.tau * np.arange(book.offsets) / book.offsets))
         block = max(1, min(book.block, _BLOCK_ENTRIES // (book.offsets * direct.numel())))
-        rates, weights = [], H_bs.real.new_tensor(drop.precoder_weights or (1.0,))
+        rates, weights = [], H_bs.real.new_tensor(weights_in_use(drop) or (1.0,))
         for first in range(0, book.directions, block):
             beams = book.offsets * np.arange(first, min(first + block, book.directions))
             phases = H_bs.real.new_tensor(book.phases(beams))

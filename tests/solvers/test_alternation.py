@@ -102,10 +102,18 @@ def test_the_surface_follows_the_precoders_weights(draw_problem, scheme, kind):
 
 @pytest.mark.parametrize("scheme", RIVALS, ids=name)
 def test_a_schemes_own_weights_come_first(draw_problem, scheme):
-    problem, own = draw_problem(multi_cell=True), replace(scheme, weights=(1.0, 9.0))
-    expected = own.solve(problem).setting
-    assert own.solve(replace(problem, precoder_weights=(9.0, 1.0))).setting.equal(expected)
-    assert scheme.solve(replace(problem, precoder_weights=(1.0, 9.0))).setting.equal(expected)
+    problem, own = draw_problem(precoder_weights=(9.0, 1.0)), (0.0, 1.0)
+    chosen, taken = (replace(scheme, weights=w).solve(problem).setting for w in (own, None))
+    lead = weighted_rates(scheme, problem, chosen, own) - weighted_rates(scheme, problem, taken, own)
+    assert lead.min() > -1e-9
+    assert lead.mean() > 0.1
+
+
+@pytest.mark.parametrize("scheme", RIVALS, ids=name)
+def test_across_cells_the_precoder_has_no_say(draw_problem, scheme):
+    problem = draw_problem(multi_cell=True)
+    weighted = replace(problem, precoder="wmmse", precoder_weights=(9.0, 1.0))
+    assert scheme.solve(weighted).setting.equal(scheme.solve(problem).setting)
 
 
 def test_turns_keep_to_the_limits(draw_problem):

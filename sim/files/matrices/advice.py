@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 from ..arrays import ArrayFile
 from .guesses import has_downlink_rows, keys_for, overruled_axes, ranked_readings, signature
-from .keys import LINKS, Matrices, as_overrides
+from .keys import AXIS_NAMES, LINKS, Matrices, as_overrides
 from .readings import Reading, sizes_of
-
-NO_SUBBANDS = "task=solve takes one subband; save each in a file of its own"
 
 _MOST_OFFERS = 3
 _CLOSE_CALL = 1.0
@@ -22,10 +20,8 @@ def refusal(file: ArrayFile, given: Matrices, cause: str) -> str:
         wanted = "H_bs [drop, K, N], H_su [drop, K, M] and H_bu [drop, N, M]"
         return "\n".join([*lines, f"No order of their axes gives {wanted}."])
     least, best = ranked[0]
-    if _has_subbands(best):
-        return "\n".join([*lines, f"It may hold subbands, {best['H_su']}, but {NO_SUBBANDS}."])
     close = [one for oddness, one in ranked if oddness < least + _CLOSE_CALL]
-    for reading in [one for one in close if not _has_subbands(one)][:_MOST_OFFERS]:
+    for reading in close[:_MOST_OFFERS]:
         direct = "" if "H_bu" in reading else " and no direct link"
         lines.append(f"{'For' if reading is best else 'Or for'} {sizes_of(reading)}{direct}, add:")
         lines.append(f"  {as_overrides(keys_for(file, reading, given), given)}")
@@ -37,10 +33,11 @@ def reading_notes(file: ArrayFile, given: Matrices, reading: Reading) -> Iterato
     """Say what was assumed wherever the shapes leave a choice."""
     if "H_bu" not in reading and given.H_bu is not None:
         yield f"{given.H_bu} is 0 or empty, so there is no direct link."
-    if sizes_of(reading).drops > 1:
-        for link in reading.values():
-            if link.length("d") == 1:
-                yield f"One {link.label} serves every drop."
+    sizes = sizes_of(reading)
+    for link in reading.values():
+        for letter, count in (("d", sizes.drops), ("f", sizes.subbands)):
+            if link.length(letter) < count:
+                yield f"One {link.label} serves every {AXIS_NAMES[letter]}."
     if has_downlink_rows(reading) and given.form != "downlink":
         yield (
             f"{reading['H_su'].label} has a row for each user, and the user links were conjugated. "
@@ -85,10 +82,5 @@ def rival_readings(file: ArrayFile, given: Matrices, reading: Reading) -> list[R
         for oddness, other in ranked
         if oddness < own + _CLOSE_CALL
         and sizes_of(other) != sizes_of(reading)
-        and not _has_subbands(other)
         and not overruled_axes(other, given)
     ]
-
-
-def _has_subbands(reading: Reading) -> bool:
-    return any(link.length("f") > 1 for link in reading.values())

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ....solvers.settings import SettingError
+from ...base.band import band_shape
 from ...base.errors import InputError
 from ..arrays import Array, ArrayFile, open_arrays, require_finite
 from ..safe_io import Stamp, stamp
 from ..variables import from_parts
-from .advice import NO_SUBBANDS, reading_notes, refusal, rival_readings
+from .advice import reading_notes, refusal, rival_readings
 from .guesses import is_cramped
 from .keys import LINKS, Matrices
 from .readings import MisfitError, Reading, Sizes, StoredLink, find_reading, sizes_of
@@ -21,7 +21,8 @@ from .readings import MisfitError, Reading, Sizes, StoredLink, find_reading, siz
 class Drops:
     """`H_bs` [D, K, N], `H_su` [D, K, M] and `H_bu` [D, N, M], for H = H_su^H S H_bs + H_bu^H.
 
-    `batched` says whether the file had axis D, and `notes` what was assumed in reading it.
+    Over a band of F > 1 subbands, each has a second axis, as in [D, F, K, N]. `batched` says
+    whether the file had axis D, and `notes` what was assumed in reading it.
     """
 
     H_bs: Array
@@ -38,15 +39,19 @@ def read_drops(path: Path, matrices: Matrices | None = None) -> Drops:
         notes = tuple(reading_notes(file, matrices, reading))
         links = {key: _load(path, link, LINKS[key]) for key, link in reading.items()}
     sizes = sizes_of(reading)
-    links.setdefault("H_bu", np.zeros((1, sizes.antennas, sizes.users)))
+    links.setdefault("H_bu", np.zeros((1, 1, sizes.antennas, sizes.users)))
     if matrices.form == "downlink":
         links |= {key: links[key].conj() for key in ("H_su", "H_bu")}
-    H_bs, H_su, H_bu = (np.broadcast_to(H, (sizes.drops, *H.shape[1:])) for H in links.values())
+    lead = sizes.drops, *band_shape(sizes.subbands)
+    H_bs, H_su, H_bu = (
+        np.broadcast_to(H if sizes.subbands > 1 else H[:, 0], (*lead, *H.shape[2:]))
+        for H in links.values()
+    )
     return Drops(H_bs, H_su, H_bu, any("d" in link.axes for link in reading.values()), notes)
 
 
 def sizes_in(path: Path, matrices: Matrices) -> Sizes:
-    """Check the file's headers, and return its numbers of drops, ports, antennas and users."""
+    """Check the file's headers, and return its sizes."""
     return _sizes(stamp(path), matrices)
 
 
@@ -67,20 +72,16 @@ def _checked_reading(file: ArrayFile, matrices: Matrices) -> Reading:
             )
     except MisfitError as misfit:
         raise InputError(refusal(file, matrices, str(misfit))) from None
-    for key, link in reading.items():
-        if link.length("f") > 1:
-            remedy = f"{link.label} has {link.length('f')} subbands, and {NO_SUBBANDS}"
-            raise SettingError(f"matrices.{key}_axes", link.axes, remedy)
     file.check_size(link.variable for link in reading.values())
     return reading
 
 
 def _load(path: Path, link: StoredLink, own_axes: str) -> Array:
-    """Return the link as [drop, its own two axes], with one drop if it has no such axis."""
+    """Return the link as [drop, subband, its own two axes]. An axis that it lacks has length 1."""
     values = link.variable.load()
     require_finite(path, link.label, values)
-    order = f"cfd{own_axes}"
+    order = f"cdf{own_axes}"
     axes = link.axes + "".join(letter for letter in order if letter not in link.axes)
     values = values.reshape([link.length(letter) for letter in axes])
-    parts = values.transpose([axes.index(letter) for letter in order])[:, 0]
+    parts = values.transpose([axes.index(letter) for letter in order])
     return from_parts(*parts) if "c" in link.axes else np.asarray(parts[0])

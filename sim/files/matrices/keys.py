@@ -27,8 +27,9 @@ class Matrices:
     """Where `task=solve` finds the channels in its `input` file, and how they are stored.
 
     A name reaches into structs and HDF5 groups with dots, and a pair of names holds the real and
-    the imaginary part. Axes are a letter each: d (drop), f (subband, of length 1), k (port),
-    n (antenna), m (user) and c (real and imaginary). A link without d serves every drop.
+    the imaginary part. Axes are a letter each: d (drop), f (subband), k (port),
+    n (antenna), m (user) and c (real and imaginary). A link without d serves every drop, and one
+    without f every subband. Complex arrays with four axes start with "df" unless told otherwise.
 
     Attributes:
         H_bs: The name of the link from the base station to the surface.

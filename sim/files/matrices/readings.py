@@ -22,9 +22,11 @@ class Sizes(NamedTuple):
     ports: int
     antennas: int
     users: int
+    subbands: int = 1
 
     def __str__(self) -> str:
-        counts = zip(self, ("drop", "port", "antenna", "user"), strict=True)
+        nouns = ("drop", "port", "antenna", "user", *["subband"] * (self.subbands > 1))
+        counts = zip(self, nouns, strict=False)
         return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
 
 
@@ -74,8 +76,8 @@ def matched_shape(shape: Shape, axes: int) -> Shape | None:
 
 def sizes_of(reading: Reading) -> Sizes:
     bs, su = reading["H_bs"], reading["H_su"]
-    drops = max(link.length("d") for link in reading.values())
-    return Sizes(drops, bs.length("k"), bs.length("n"), su.length("m"))
+    drops, subbands = (max(link.length(letter) for link in reading.values()) for letter in "df")
+    return Sizes(drops, bs.length("k"), bs.length("n"), su.length("m"), subbands)
 
 
 def find_reading(file: ArrayFile, matrices: Matrices) -> Reading:
@@ -86,7 +88,11 @@ def find_reading(file: ArrayFile, matrices: Matrices) -> Reading:
         if name is not None and not (link == "H_bu" and is_placeholder(file, name)):
             variables[link] = find_variable(file, name)
     misfits = []
-    for axes in _usual_axes(matrices):
+    # The fourth axis of a real array more likely holds real and imaginary parts than subbands.
+    may_have_band = any(len(each.shape) == 4 for each in variables.values()) and all(
+        each.is_complex for link, each in variables.items() if not getattr(matrices, f"{link}_axes")
+    )
+    for axes in _usual_axes(matrices, may_have_band):
         reading = {
             link: StoredLink(getattr(matrices, link), variable, axes[link])
             for link, variable in variables.items()
@@ -135,10 +141,12 @@ def is_placeholder(file: ArrayFile, name: Name) -> bool:
 def faults(reading: Reading) -> Iterator[str]:
     for link in reading.values():
         yield from link.faults()
-    for letter in "knmd":
+    for letter in "knmdf":
         having = [link for key, link in reading.items() if letter in f"d{LINKS[key]}"]
         if letter == "d":
             having = [link for key, link in reading.items() if not _is_shared(key, link)]
+        elif letter == "f":
+            having = [link for link in reading.values() if link.length("f") > 1]
         for link in having[1:]:
             if link.length(letter) != having[0].length(letter):
                 yield f"the numbers of {AXIS_NAMES[letter]}s differ between {having[0]} and {link}"
@@ -148,12 +156,16 @@ def _is_shared(key: str, link: StoredLink) -> bool:
     return "d" not in link.axes or (key == "H_bs" and link.length("d") == 1)
 
 
-def _usual_axes(matrices: Matrices) -> Iterator[dict[str, str]]:
-    """Where no axes are given: one drop, then drops first, then one H_bs for all drops."""
+def _usual_axes(matrices: Matrices, may_have_band: bool) -> Iterator[dict[str, str]]:
+    """Where no axes are given: one drop, then drops first, then one H_bs for all drops.
+
+    The last two follow again with subbands after the drops.
+    """
     step = -1 if matrices.form == "downlink" else 1
-    for with_drops in ((), LINKS, ("H_su", "H_bu")):
+    leads = [("", ""), ("d", "d"), ("", "d"), *[("df", "df"), ("", "df")] * may_have_band]
+    for bs_lead, user_lead in leads:
         yield {
             link: getattr(matrices, f"{link}_axes")
-            or "d" * (link in with_drops) + (own if link == "H_bs" else own[::step])
+            or (bs_lead + own if link == "H_bs" else user_lead + own[::step])
             for link, own in LINKS.items()
         }

@@ -138,7 +138,6 @@ ADVISED = {
     "parts last": ("npz", lambda H: each(lambda x: np.stack([x.real, x.imag], -1), H)),
     "parts second": ("h5", lambda H: each(lambda x: np.stack([x.real, x.imag], 1), H)),
     "parts apart": ("v7", in_parts),
-    "one subband": ("npz", lambda H: each(lambda x: x[:, None], H)),
     "spare axes": ("npz", lambda H: each(lambda x: x[:, None, :, None, :, None], H)),
 }
 
@@ -165,6 +164,7 @@ def test_wrong_keys_are_overridden_and_right_ones_kept(tmp_path):
     ("kind", "store"),
     [
         ("h5", dict),
+        ("npz", lambda H: each(lambda x: x[:, None], H)),
         ("v6", lambda H: each(cells, H)),
         ("v73", lambda H: each(cells, H)),
         ("h5", lambda H: each(lambda x: np.rec.fromarrays([x.real, x.imag], names="re,im"), H)),
@@ -230,7 +230,7 @@ def test_shapes_that_fit_by_accident(tmp_path):
     transposed = save(tmp_path, "npz", each(lambda x: x.swapaxes(1, 2), H))
     assert_holds(read_as_advised(transposed, H_bu=None), H)
     stated = Matrices(H_bu=None, H_bs_axes="dkn", H_su_axes="dkm")
-    assert sizes_in(transposed, stated) == (20, 4, 16, 16)
+    assert sizes_in(transposed, stated) == (20, 4, 16, 16, 1)
 
     H = {key: values for key, values in channels(m=4).items() if key != "H_bu"}
     path = save(tmp_path, "v6", each(drop_last, H))
@@ -264,12 +264,31 @@ def test_a_whole_workspace_lists_its_channels(tmp_path):
         read_drops(path)
 
 
-def test_subbands_are_refused_by_name(tmp_path):
-    path = save(tmp_path, "npz", each(lambda x: np.stack([x] * 5, 1), channels()))
-    with pytest.raises(InputError, match="takes one subband"):
-        read_drops(path)
-    with pytest.raises(SettingError, match="H_bs_axes=dfkn: H_bs has 5 subbands"):
-        read_drops(path, Matrices(H_bs_axes="dfkn", H_su_axes="dfkm", H_bu_axes="dfnm"))
+def band(subbands=5, **sizes):
+    return each(lambda x: x.reshape(3, subbands, *x.shape[1:]), channels(d=3 * subbands, **sizes))
+
+
+@pytest.mark.parametrize("kind", ["npz", "v7", "v73"])
+@pytest.mark.parametrize("sizes", [{}, {"subbands": 2}, {"m": 1}])
+def test_subbands_follow_the_drops_without_keys(tmp_path, kind, sizes):
+    drops = read_drops(save(tmp_path, kind, band(**sizes)))
+    assert_holds(drops, band(**sizes))
+    assert not drops.notes
+
+
+def test_subbands_stored_otherwise(tmp_path):
+    H = band()
+    assert_holds(read_as_advised(save(tmp_path, "npz", renamed(H, "G", "Hr", "Hd"))), H)
+    assert_holds(
+        read_as_advised(save(tmp_path, "npz", each(lambda x: np.stack([x.real, x.imag], -1), H))), H
+    )
+    stored = {"H_bs": H["H_bs"][:, 0], "H_su": H["H_su"].T, "H_bu": H["H_bu"][0]}
+    keys = Matrices(H_bs_axes="dkn", H_su_axes="mkfd", H_bu_axes="fnm")
+    drops = read_drops(save(tmp_path, "v7", stored), keys)
+    assert_holds(drops, H | {"H_bs": H["H_bs"][:, [0] * 5], "H_bu": H["H_bu"][[0] * 3]})
+    assert drops.notes[:2] == ("One H_bs serves every subband.", "One H_bu serves every drop.")
+    with pytest.raises(InputError, match="the numbers of subbands differ"):
+        read_drops(save(tmp_path, "npz", H | {"H_su": H["H_su"][:, :4]}))
 
 
 @pytest.mark.parametrize("axes", ["", "dkk", "dkm", "DKN", "dn"])
@@ -319,4 +338,4 @@ def test_files_that_matlab_wrote_read_as_in_scipy(version):
 
 def test_checking_a_config_reads_headers_only(tmp_path, monkeypatch):
     monkeypatch.delattr(np.lib.format, "read_array")
-    assert sizes_in(save(tmp_path, "npz", channels()), Matrices()) == (3, 16, 4, 2)
+    assert sizes_in(save(tmp_path, "npz", channels()), Matrices()) == (3, 16, 4, 2, 1)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,30 @@ def test_the_setting_is_scored_as_given(score, scheme, setting, S, note):
     np.testing.assert_allclose(output["weighted_rate"], expected.sum(axis=1), rtol=1e-4)
     np.testing.assert_allclose(result.replicas["user_1_rate_bps_hz"], expected[:, 1], rtol=1e-4)
     assert re.search(note, " ".join(result.notes))
+
+
+def test_a_band_has_one_setting_a_drop_and_a_cap_in_each_subband(tmp_path):
+    gains = np.array([0.01, 10j])[:, None, None]
+    np.savez(tmp_path / "in.npz", **{key: x[:, None] * gains for key, x in H.items()})
+    np.savez(tmp_path / "mine.npz", phases=PHASES)
+    config = Config(
+        task="solve",
+        input=tmp_path / "in.npz",
+        scheme=Reflective(),
+        system=System(tx_power_dbm=30, noise_dbm=30),
+        rate=Rate(definition="sinr", cap_bps_hz=2),
+        log=QUIET,
+    )
+    assert resolve(resolve(config)).system.subbands == 2
+    for name, matrices in (("solved", Matrices()), ("own", Matrices(setting=tmp_path / "mine.npz"))):
+        result = simulate(replace(config, matrices=matrices), tmp_path / name)
+        output = np.load(tmp_path / name / "solution.npz")
+        assert output["precoder"].shape == (3, 2, 4, 2)
+        assert "in 2 subbands" in " ".join(result.notes)
+        assert output["user_rate"] == pytest.approx(np.ones((3, 2)), abs=0.01)
+    assert output["phases"] == pytest.approx(PHASES)
+    with pytest.raises(SettingError, match=r"system.subbands=3: .* has 2"):
+        resolve(replace(config, system=System(subbands=3)))
 
 
 @pytest.mark.parametrize(
