@@ -82,7 +82,9 @@ def _adopt_sizes(config: Config) -> Config:
     if shape is not None and math.prod(shape) != ports:
         remedy = f"{config.input} has {ports} ports; give columns and rows with that product"
         raise SettingError("system.surface_shape", list(shape), remedy)
-    system = replace(config.system, ports=ports, bs_antennas=antennas, users=users, subbands=subbands)
+    system = replace(
+        config.system, ports=ports, bs_antennas=antennas, users=users, subbands=subbands
+    )
     return replace(config, system=system, replicas=drops)
 
 

@@ -1,7 +1,6 @@
 """A setting that the user brings to `task=solve`, to be scored in place of the scheme's own."""
 
 import copy
-import math
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ from ..files.variables import Shape, Variable
 
 # A scheme for each setting's name, to suggest when the file is of another surface.
 _SCHEMES = {"partner": "redris_search", "phases": "reflective", "scattering": "bd_ris"}
-_ROUNDING = 1e-3
 
 
 def read_setting(path: Path, surface: Surface, drops: int, ports: int) -> tuple[Array, list[str]]:
@@ -29,21 +27,24 @@ def read_setting(path: Path, surface: Surface, drops: int, ports: int) -> tuple[
         "the kind of surface and its loss, and set no limit on bits or active ports."
     ]
     where = f"{path}: {name}"
-    values = _by_drop(where, values, surface.setting_shape(ports), drops, notes)
-    if surface.setting_name == "phases":
-        values = _as_radians(where, values, notes)
-    values = _in_type(where, values, surface.initial_setting(ports).dtype)
-    if wanted := surface.unmet_requirement(torch.tensor(values)):
-        # No pairing is valid both from 0 and from 1, so this never takes one for the other.
-        from_one = np.where(values > 0, values - 1, np.where(values == 0, -1, values))
-        if surface.setting_name != "partner" or surface.unmet_requirement(torch.tensor(from_one)):
-            raise InputError(f"{where} must hold {wanted}{_first_bad(surface, values, from_one)}")
-        values = from_one
-        notes.append(f"The ports of {name} count from 1. In the output they count from 0.")
-    if surface.setting_name == "scattering":
-        gain = float(np.linalg.norm(values, 2, axis=(1, 2)).max())
-        if gain > 1 + _ROUNDING:
-            notes.append(f"Warning: {name} is not passive: it has a singular value of {gain:.4g}.")
+    stored = _by_drop(where, values, surface.setting_shape(ports), drops, notes)
+
+    def read(part: Array) -> tuple[Array, list[str], str | None]:
+        try:
+            meant, remarks = surface.interpret(part)
+        except ValueError as fault:
+            raise InputError(f"{where} {fault}") from None
+        meant = _in_type(where, meant, surface.initial_setting(ports).dtype)
+        return meant, remarks, surface.unmet_requirement(torch.tensor(meant))
+
+    values, remarks, wanted = read(stored)
+    if wanted:
+        bad = next((drop for drop in range(len(stored)) if read(stored[drop, None])[2]), None)
+        which = f"and drop {bad} (counting from 0) does not"
+        if bad is None:
+            which = "counted in the same way in every drop"
+        raise InputError(f"{where} must hold {wanted}, {which}")
+    notes += remarks
     return np.broadcast_to(values, (drops, *values.shape[1:])), notes
 
 
@@ -101,25 +102,6 @@ def _by_drop(where: str, values: Array, shape: Shape, drops: int, notes: list[st
     )
 
 
-def _as_radians(where: str, values: Array, notes: list[str]) -> Array:
-    if np.iscomplexobj(values):
-        if not np.allclose(abs(values), 1, atol=_ROUNDING):
-            raise InputError(
-                f"{where} is complex, with moduli from {abs(values).min():.4g} to "
-                f"{abs(values).max():.4g}; give radians or coefficients of modulus 1, or score "
-                "diagonal matrices with scheme=bd_ris"
-            )
-        notes.append("The complex values were taken as the diagonal of S, not conjugated.")
-        return np.asarray(np.angle(values))
-    whole = values.any() and np.array_equal(values, values.astype(float).round())
-    if whole or abs(values).max() > 2 * math.pi + _ROUNDING:
-        notes.append(
-            f"Warning: the phases, from {values.min():.4g} to {values.max():.4g}, were taken as "
-            "radians. Convert degrees or level numbers first."
-        )
-    return values
-
-
 def _in_type(where: str, values: Array, dtype: np.dtype[np.generic]) -> Array:
     """Convert to the surface's kind of number, since MATLAB saves whole numbers as doubles."""
     wide = {"c": np.complex128, "f": np.float64}.get(dtype.kind, np.int64)
@@ -130,12 +112,3 @@ def _in_type(where: str, values: Array, dtype: np.dtype[np.generic]) -> Array:
         found = values[converted != values][0]
         raise InputError(f"{where} holds {found:.6g}; this scheme's surface takes {wanted} numbers")
     return converted
-
-
-def _first_bad(surface: Surface, values: Array, from_one: Array) -> str:
-    """Name the first drop that is wrong however its ports are counted."""
-    for drop in range(len(values)):
-        both = (torch.tensor(each[drop : drop + 1]) for each in (values, from_one))
-        if all(map(surface.unmet_requirement, both)):
-            return f", and drop {drop} (counting from 0) does not"
-    return ", counted in the same way in every drop"

@@ -111,7 +111,7 @@ def _notes(config: Config, drops: Drops, source: Path) -> Iterator[str]:
 def _layout_note(config: Config) -> Iterator[str]:
     """A lens and a tile join neighbours, so their rates depend on where each port is."""
     scheme, (columns, rows) = config.scheme, config.system.layout
-    has_lens = scheme.surface_type.scatters and scheme.surface_type.setting_name == "partner"
+    has_lens = scheme.surface_type.uses_layout
     has_tiles = getattr(scheme, "group_size", 1) != 1
     if (has_lens or has_tiles) and columns != rows and config.system.surface_shape is None:
         yield (
@@ -141,7 +141,9 @@ def _solve(
             solution = scheme.solve(estimated)
     except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
         raise _out_of_range(config, rows) from None
-    by_user = scheme.rates(truth, solution, config.rate.definition or "mmse", config.rate.cap_bps_hz)
+    by_user = scheme.rates(
+        truth, solution, config.rate.definition or "mmse", config.rate.cap_bps_hz
+    )
     if not by_user.isfinite().all():
         raise _out_of_range(config, rows)
     rates = by_user.cpu().numpy()

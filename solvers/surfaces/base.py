@@ -17,6 +17,8 @@ from .training import Hardware
 if TYPE_CHECKING:
     from torch import Tensor
 
+STORED_ROUNDING = 1e-3  # what a user's file may have lost of a modulus or a phase
+
 
 @dataclass(frozen=True, kw_only=True)
 class SettingPicture:
@@ -46,6 +48,7 @@ class Surface(ABC):
         setting_name: The setting's name in the output of `task=solve`.
         scatters: False only where there is no surface, so that nothing is ever reconfigured.
         reciprocal: Whether S is symmetric for every setting, which saves some arithmetic.
+        uses_layout: Whether S depends on how the elements are laid out, as behind a lens.
 
     Example:
         >>> import numpy as np, torch
@@ -63,6 +66,7 @@ class Surface(ABC):
     setting_name: ClassVar[str] = "setting"
     scatters: ClassVar[bool] = True
     reciprocal: ClassVar[bool] = False
+    uses_layout: ClassVar[bool] = False
 
     @abstractmethod
     def initial_setting(self, ports: int) -> Setting:
@@ -80,6 +84,13 @@ class Surface(ABC):
     def unmet_requirement(self, settings: Tensor) -> str | None:
         """Return what settings must be, or None if the hardware can take all of these [D, ...]."""
         return None if settings.isfinite().all() else "finite values"
+
+    def interpret(self, stored: NDArray[Any]) -> tuple[NDArray[Any], list[str]]:
+        """Return the settings that a user's numbers [D, ...] stand for, and notes on the reading.
+
+        Raises `ValueError` with words that follow the array's name, such as "is complex; ...".
+        """
+        return stored, []
 
     def same_setting(self, first: Setting, second: Setting) -> bool:
         """Say whether two settings scatter alike, to single precision."""

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..layout import Layout
 from ..settings import SettingError
-from .base import Surface
+from .base import STORED_ROUNDING, Surface
 from .codecs.base import Codec, CodecOptions, Setting
 
 if TYPE_CHECKING:
@@ -41,6 +42,11 @@ class BeyondDiagonalSurface(Surface):
 
     def scatter(self, setting: Tensor, field: Tensor, layout: Layout) -> Tensor:
         return setting.to(field.dtype) @ field
+
+    def interpret(self, stored: NDArray[Any]) -> tuple[NDArray[Any], list[str]]:
+        gain = float(np.linalg.norm(stored.astype(complex), 2, axis=(1, 2)).max())
+        warning = f"Warning: the surface is not passive: it has a singular value of {gain:.4g}."
+        return stored, [warning] * (gain > 1 + STORED_ROUNDING)
 
     def codec(self, layout: Layout, options: CodecOptions) -> Codec:
         remedy = "it has no control message; use task=snapshot or task=solve"

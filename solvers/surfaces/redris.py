@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..layout import Layout
 from .base import SettingPicture, Surface
@@ -31,6 +32,7 @@ class RedrisSurface(Surface):
 
     setting_name: ClassVar[str] = "partner"
     reciprocal: ClassVar[bool] = True
+    uses_layout: ClassVar[bool] = True
 
     def initial_setting(self, ports: int) -> Setting:
         return np.full(ports, -1)
@@ -51,6 +53,19 @@ class RedrisSurface(Surface):
         if settings.dtype == torch.int64 and not miswired(settings).any():
             return None
         return "int64 partners that pair distinct ports both ways, with -1 for an open port"
+
+    def interpret(self, stored: NDArray[Any]) -> tuple[NDArray[Any], list[str]]:
+        """No pairing is valid both from 0 and from 1, so this never takes one for the other."""
+        import torch
+
+        whole = stored.real.clip(-2, stored.shape[-1] + 1).astype(np.int64)
+        from_one = np.where(whole > 0, whole - 1, np.where(whole == 0, -1, whole))
+        unusable = not np.array_equal(whole, stored) or self.unmet_requirement(
+            torch.tensor(from_one)
+        )
+        if unusable or (whole == -1).all():
+            return stored, []
+        return from_one, ["Its ports count from 1. In the output they count from 0."]
 
     def same_setting(self, first: Setting, second: Setting) -> bool:
         return np.array_equal(first, second)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..layout import Layout
 from ..settings import SettingError
-from .base import SettingPicture, Surface
+from .base import STORED_ROUNDING, SettingPicture, Surface
 from .codecs.base import Codec, CodecOptions, Setting
 from .codecs.phases import Beams, PhaseChanges, Phases
 from .training import Hardware, spread_phases
@@ -35,6 +36,24 @@ class ReflectiveSurface(Surface):
     def unmet_requirement(self, settings: Tensor) -> str | None:
         valid = settings.is_floating_point() and settings.isfinite().all()
         return None if valid else "finite real phases"
+
+    def interpret(self, stored: NDArray[Any]) -> tuple[NDArray[Any], list[str]]:
+        if np.iscomplexobj(stored):
+            if not np.allclose(abs(stored), 1, atol=STORED_ROUNDING):
+                raise ValueError(
+                    f"is complex, with moduli from {abs(stored).min():.4g} to "
+                    f"{abs(stored).max():.4g}; give radians or coefficients of modulus 1, or score "
+                    "diagonal matrices with scheme=bd_ris"
+                )
+            note = "The complex values were taken as the diagonal of S, not conjugated."
+            return np.asarray(np.angle(stored)), [note]
+        whole = stored.any() and np.array_equal(stored, stored.astype(float).round())
+        if whole or abs(stored).max() > 2 * math.pi + STORED_ROUNDING:
+            return stored, [
+                f"Warning: the phases, from {stored.min():.4g} to {stored.max():.4g}, were taken "
+                "as radians. Convert degrees or level numbers first."
+            ]
+        return stored, []
 
     def same_setting(self, first: Setting, second: Setting) -> bool:
         return super().same_setting(np.exp(1j * first), np.exp(1j * second))

@@ -94,7 +94,10 @@ def test_a_band_has_one_setting_a_drop_and_a_cap_in_each_subband(tmp_path):
         log=QUIET,
     )
     assert resolve(resolve(config)).system.subbands == 2
-    for name, matrices in (("solved", Matrices()), ("own", Matrices(setting=tmp_path / "mine.npz"))):
+    for name, matrices in (
+        ("solved", Matrices()),
+        ("own", Matrices(setting=tmp_path / "mine.npz")),
+    ):
         result = simulate(replace(config, matrices=matrices), tmp_path / name)
         output = np.load(tmp_path / name / "solution.npz")
         assert output["precoder"].shape == (3, 2, 4, 2)
