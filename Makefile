@@ -7,7 +7,7 @@ INSTALLED := $(if $(filter .venv/bin,$(BIN)),.venv/installed)
 # Without cached bytecode, each process that imports torch takes twice as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint format types install
+.PHONY: run test lint format types reference install
 
 # A small study. ARGS adds overrides: make run ARGS="replicas=32"
 run: install
@@ -30,6 +30,9 @@ types: install
 	for folder in conf sim solvers; do ln -sfn ../../../$$folder build/typing/redris/$$folder; done
 	python="$$(cd "$(BIN)" && pwd)/python" && cd build/typing \
 		&& "$$python" -m mypy --config-file ../../pyproject.toml -p redris
+
+reference: install
+	$(BIN)/python scripts/reference.py
 
 install: $(INSTALLED)
 

@@ -5,6 +5,7 @@ A block marked `text` is not run: it needs a cluster, or files that are not ship
 
 import os
 import re
+import runpy
 import shlex
 import sys
 from dataclasses import replace
@@ -23,7 +24,7 @@ from redris.sim.cli.overrides import Parser
 from redris.sim.report import command as report
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "CONTRIBUTING.md"]
 SMALL = {
     "replicas": 2,
     "warmup_s": 0.01,
@@ -31,6 +32,7 @@ SMALL = {
     "log.tensorboard": False,
     "hydra/launcher": "basic",
 }
+MOST_PARTS = 2
 SHELLS = ("sh", "bash")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -52,7 +54,7 @@ def is_run_elsewhere(block, page):
 
 @pytest.fixture
 def _short_jobs(monkeypatch):
-    """Jobs are short, from the shell and from Python, and figures are coarse."""
+    """Jobs are short, from the shell and from Python, and figures are drawn once, coarsely."""
     parse, simulate, save = Parser.parse_command, redris.sim.simulate, Figure.savefig
 
     def parse_small(self, words):
@@ -64,7 +66,9 @@ def _short_jobs(monkeypatch):
         return simulate(replace(config, duration_s=min(config.duration_s or 1, 0.05)), folder)
 
     def save_coarse(self, path, **options):
-        save(self, path, **options | {"dpi": 30, "bbox_inches": None})
+        if self.get_label() != "drawn":  # The report saves each figure in two formats.
+            self.set(label="drawn", layout_engine="none")
+            save(self, path, **options | {"dpi": 30, "bbox_inches": None})
 
     monkeypatch.setattr(Parser, "parse_command", parse_small)
     monkeypatch.setattr(redris.sim, "simulate", simulate_small)
@@ -73,29 +77,26 @@ def _short_jobs(monkeypatch):
 
 @pytest.fixture
 def _few_jobs(monkeypatch):
-    """Every job that a page types is checked, and enough of them run to try each value once.
+    """A grid is cut to its diagonal: whole if the page types it, and two jobs of a preset's.
 
-    A preset's numbers are cut to two an axis, since test_configs.py checks all its jobs.
+    test_configs.py checks every job of every preset.
     """
-    choices, study = Parser.choices, grids._Expansion.study
+    study, grid = grids._Expansion.study, grids._Expansion._grid
 
-    def two_numbers(self, override):
-        is_whole = self.chooses_group(override) or override.input_line in sys.argv
-        return choices(self, override)[: None if is_whole else 2]
+    def few_parts(self, outline):
+        return study(self, replace(outline, parts=dict(list(outline.parts.items())[:MOST_PARTS])))
 
-    def cover(self, outline):
-        tree, tried = study(self, outline), vars(self).setdefault("tried", set())
-        jobs, tree.jobs = tree.jobs, []
-        while jobs:
-            job = max(jobs, key=lambda job: len(set(job.overrides) - tried))
-            if tree.jobs and tried >= set(job.overrides):
-                break
-            tree.jobs.append(job)
-            tried |= set(job.overrides)
-        return tree
+    def diagonal(self, outline, axes):
+        values = {key: self._composer.choices(axis) for key, axis in axes.items()}
+        is_typed = {key: key in self._given or not outline.sweep for key in axes}
+        count = max((len(values[key]) if is_typed[key] else 2 for key in axes), default=1)
+        for step in range(count):
+            yield from grid(self, outline, {k: v[step % len(v)] for k, v in values.items()})
+        # The jobs that have a preset's key may lie off the diagonal.
+        self._used_keys |= {key for key in axes if not is_typed[key]}
 
-    monkeypatch.setattr(Parser, "choices", two_numbers)
-    monkeypatch.setattr(grids._Expansion, "study", cover)
+    monkeypatch.setattr(grids._Expansion, "study", few_parts)
+    monkeypatch.setattr(grids._Expansion, "_grid", diagonal)
 
 
 def run_words(words, monkeypatch):
@@ -134,3 +135,9 @@ def test_the_pages_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(ROOT / "scripts/reference.py")
+    is_current = script["PAGE"].read_text("utf-8") == script["render"]()
+    assert is_current, "docs/reference.md is out of date; run `make reference`"

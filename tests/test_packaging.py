@@ -91,3 +91,8 @@ def test_make_looks_for_torchs_cpu_build_where_it_saves_a_download(
     *early, (last, is_silent) = calls
     assert all(silent and "--no-deps" in command for command, silent in early)
     assert (last[-2:], is_silent) == (["-e", ".[dev]"], False)
+
+
+def test_the_readme_installs_the_pinned_torch():
+    pin = re.search(r"^torch==\S+", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[0]
+    assert f"pip install {pin} --index-url " in (ROOT / "README.md").read_text("utf-8")

@@ -155,7 +155,7 @@ class GaussMarkov(_Roaming):
         max_distance_m: Its outer radius.
         sector_deg: Its opening angle.
         height_m: The height of the users' antennas.
-        memory_s: The correlation time of both.
+        memory_s: The correlation time of speed and heading.
         speed_spread: The speed's standard deviation over its mean.
         heading_spread_deg: The heading's standard deviation.
     """

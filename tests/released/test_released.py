@@ -1,4 +1,7 @@
-"""What a release offered keeps working. The JSON files were written by commit 88d7f8b."""
+"""What a release offered keeps working.
+
+Each release wrote the JSON files in its folder, leaving out what an earlier one pins already.
+"""
 
 import inspect
 import json
@@ -25,11 +28,14 @@ EXAMPLES, CONF = HERE.parents[1] / "examples", HERE.parents[1] / "conf"
 
 
 def stored(name):
-    return json.loads((HERE / f"{name}.json").read_text())
+    """The entries of every release's file."""
+    paths = sorted(HERE.glob(f"*/{name}.json"))
+    assert paths
+    return [entry for path in paths for entry in json.loads(path.read_text()).items()]
 
 
 def test_every_public_name_keeps_its_arguments_in_order():
-    for path, arguments in stored("names").items():
+    for path, arguments in stored("names"):
         _, package, name, *member = path.split(".")
         assert name in pkgutil.resolve_name(f"redris.{package}").__all__
         found = pkgutil.resolve_name(f"redris.{package}:{'.'.join([name, *member])}")
@@ -44,7 +50,7 @@ def test_every_public_name_keeps_its_arguments_in_order():
 
 
 def test_every_option_and_preset_keeps_its_keys_and_defaults():
-    for file, keys in stored("keys").items():
+    for file, keys in stored("keys"):
         tree = yaml.safe_load((CONF / file).read_text())
         found = flat_settings(tree) | {f"log.{k}": v for k, v in tree.get("log", {}).items()}
         assert {key: found[key] for key in keys} == keys, file
@@ -57,6 +63,8 @@ WORLDS = {
     "no sight": (Geometric(user_los=False, direct_paths=0), System(), RandomDirection()),
     "trace": (Geometric(), System(users=12), Trace(path=EXAMPLES / "plaza.csv")),
     "traced": (Raytraced(path=EXAMPLES / "street.npz"), System(), RandomDirection()),
+    "oblong": (Geometric(), System(ports=200), RandomDirection()),
+    "shaped": (Geometric(), System(surface_shape=(4, 12), multi_cell=True), GaussMarkov()),
 }
 TIMES_S = np.array([0, 0.01, 0.4, 0.9])
 
@@ -76,5 +84,5 @@ def test_a_seed_keeps_its_world_and_its_drop(name):
     if channel.draws_drops:
         drop = channel.drop(system, Streams(3, 1))
         arrays += [drop.H_bs, drop.H_su, drop.H_bu]
-    for values, expected in zip(arrays, stored("worlds")[name], strict=True):
+    for values, expected in zip(arrays, dict(stored("worlds"))[name], strict=True):
         np.testing.assert_allclose(probe(values), expected, rtol=0, atol=1e-6 * expected[0])

@@ -33,7 +33,7 @@ def redris(tmp_path, monkeypatch, capsys):
 
     def run(*words, tiny=True):
         words = [*(TINY if tiny else ()), *words]
-        if not any(word.startswith("hydra/launcher") for word in words):
+        if not any(word.startswith(("hydra/launcher", "query=")) for word in words):
             words.append("hydra/launcher=basic")
         monkeypatch.setattr(sys, "argv", ["redris", *words])
         with mock.patch.dict(os.environ):

@@ -145,3 +145,15 @@ def test_printed_commands_quote_an_awkward_folder(redris, flag):
 )
 def test_estimates_show_the_digits_that_their_interval_supports(mean, ci95, text):
     assert format_estimate(Estimate(mean, ci95)) == text
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [
+        ("scheme=refl", "scheme=reflective scheme=reflective_vamp"),
+        ("-m scheme=reflective scheme.ph", "scheme.phase_bits="),
+    ],
+)
+def test_tab_completes_options_and_their_keys(redris, monkeypatch, line, offered):
+    monkeypatch.setenv("COMP_LINE", f"redris {line}")
+    assert redris("-sc", "query=bash", tiny=False).out == f"{offered}\n"

@@ -1,0 +1,70 @@
+"""What each stored metric means, by the task that stores it."""
+
+_SIMULATE = {
+    "gross_rate_bps_hz": "The sum rate, as if every symbol carried data.",
+    "net_rate_bps_hz": "The sum rate over data symbols only. Under `link=nr`, the delivered bits.",
+    "throughput_mbps": "The net rate times `system.bandwidth_hz`.",
+    "genie_precoder_rate_bps_hz": "The gross rate of the same settings under an instant, exact "
+    "precoder.",
+    "overhead_fraction": "The share of symbols without data: pilots, control and switching.",
+    "pilot_fraction": "`sounding_fraction` plus `acquisition_fraction`.",
+    "sounding_fraction": "The share of symbols spent on the precoder's soundings.",
+    "acquisition_fraction": "The share spent on measuring the links, or on sweeping beams.",
+    "control_fraction": "The share spent on messages to the surface and their acknowledgements.",
+    "switching_fraction": "The share lost while the surface changes its setting.",
+    "control_bits_per_s": "All bits sent either way, with headers, CRCs and repeats.",
+    "payload_bits": "The mean length of an encoded setting.",
+    "reconfigurations_per_s": "Switches that the surface really made.",
+    "reconfiguration_latency_ms": "The mean time from the trigger to such a switch.",
+    "retransmissions_per_s": "Fragments of control messages that were sent again.",
+    "failures_per_s": "Control messages that were never fully acknowledged.",
+    "skipped_per_s": "Settings that were not worth sending.",
+    "setting_age_ms": "The mean time since the last switch, and 0 without a surface.",
+    "csi_age_ms": "The mean time since the middle of the acquisition behind the setting in force.",
+    "csi_error": "The squared error of the estimate of H_su over its power, at the instant that "
+    "the estimate stands for.",
+    "block_error_rate": "The share of transport blocks whose first transmission failed. It is "
+    "null under `link=shannon`.",
+    "outage_fraction": "The share of users' net rates, each over `rate.window_ms`, that lie below "
+    "`rate.outage_bps_hz`.",
+    "p5_user_rate_bps_hz": "The fifth percentile of the same rates, to 0.25 %.",
+    "jain_fairness": "Jain's index of the users' mean net rates while they are present.",
+}
+
+_SNAPSHOT = {
+    "sum_rate_bps_hz": "Whichever of the next two `rate.definition` names.",
+    "mmse_rate_bps_hz": "The sum over users of -log2(MSE), the paper's eq. 31.",
+    "sinr_rate_bps_hz": "The sum over users of log2(1 + SINR).",
+}
+
+_SOLVE = {
+    "sum_rate_bps_hz": "The sum over users of the rate that `rate.definition` names.",
+    "weighted_rate_bps_hz": "The same with the scheme's or the precoder's weights, if it has any.",
+}
+
+_INSPECT = {
+    "bs_surface_gain_db": "The gain from one BS antenna to one element. Figures in dB are medians "
+    "over users and instants.",
+    "surface_user_gain_db": "The gain from one element to a user.",
+    "direct_gain_db": "The gain from one BS antenna to a user.",
+    "cascade_gain_db": "The gain from one BS antenna to a user through an ideal surface.",
+    "snr_without_surface_db": "The SNR of a user who is served alone, over the direct link.",
+    "snr_with_surface_db": "The same with the best setting that any passive surface could have.",
+    "ideal_rate_without_surface_bps_hz": "An ideal sum rate over the direct link.",
+    "ideal_rate_with_surface_bps_hz": "The same with an ideal surface.",
+    "bs_surface_delay_spread_ns": "The RMS delay spread from the BS to the surface.",
+    "surface_user_delay_spread_ns": "The same from the surface to a user.",
+    "direct_delay_spread_ns": "The same of the direct link.",
+    "delay_spread_ns": "The same of all that a user receives, over both routes.",
+    "doppler_hz": "The largest Doppler shift of any path.",
+    "bs_link_rank": "The effective rank of H_bs, which is n for n equal singular values.",
+    "ports_to_matter": "The smallest square surface that could add a quarter to the ideal rate, "
+    "and at least 2 bit/s/Hz.",
+    "nodes": "The nodes in a trace or a path file.",
+    "most_nodes_at_once": "The most of them that are present together.",
+    "waypoints": "The file's samples of a position.",
+    "time_span_s": "The time from its first waypoint to its last.",
+    "median_speed_mps": "The median speed between its waypoints.",
+}
+
+MEANINGS = {"simulate": _SIMULATE, "snapshot": _SNAPSHOT, "solve": _SOLVE, "inspect": _INSPECT}
