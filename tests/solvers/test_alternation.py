@@ -104,10 +104,8 @@ def test_the_surface_follows_the_precoders_weights(draw_problem, scheme, kind):
 def test_a_schemes_own_weights_come_first(draw_problem, scheme):
     problem, own = draw_problem(precoder_weights=(2.0, 1.0), tx_power_w=1e-4), (0.0, 1.0)
     chosen, taken = (replace(scheme, weights=w).solve(problem).setting for w in (own, None))
-    lead = weighted_rates(scheme, problem, chosen, own) - weighted_rates(
-        scheme, problem, taken, own
-    )
-    assert lead.mean() > 0.1
+    high, low = (weighted_rates(scheme, problem, x, own).mean() for x in (chosen, taken))
+    assert high > 1.1 * low
 
 
 @pytest.mark.parametrize("scheme", RIVALS, ids=name)
