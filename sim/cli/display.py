@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from ..results.flat import has_blocks
 from ..results.identity import as_text
 from ..results.outcome import HEADLINE_METRICS, Estimate, Outcome, format_estimate
 from ..results.store import Run
@@ -13,15 +14,11 @@ from .folders import PlacedJob, naming_keys, short_labels
 
 LEGEND = "mean ± half-width of the 95 % confidence interval over replicas"
 MAX_NAMES = 4
-BLOCK_ERRORS = "block_error_rate"  # Shown only where the link has blocks.
 
 
 def print_outcome(outcome: Outcome) -> None:
     if outcome.metrics:
-        shown = {
-            n: v for n, v in outcome.metrics.items() if n != BLOCK_ERRORS or v.mean is not None
-        }
-        _print_rows([[name, format_estimate(value)] for name, value in shown.items()], 2)
+        _print_rows([[name, format_estimate(value)] for name, value in outcome.metrics.items()], 2)
         _print_legend(list(outcome.metrics.values()))
     for note in outcome.notes:
         print(f"note: {note}")
@@ -35,10 +32,8 @@ def print_table(jobs: Sequence[PlacedJob], runs: Mapping[Path, Run], swept: Sequ
     keys = naming_keys(swept, [job.job.identity.settings for job in jobs])
     known = list(dict.fromkeys(name for run in finished for name in run.metrics))
     metrics = [name for name in HEADLINE_METRICS if name in known] or known[: len(HEADLINE_METRICS)]
-    if any(
-        run.metrics.get(BLOCK_ERRORS, Estimate(None, None)).mean is not None for run in finished
-    ):
-        metrics.append(BLOCK_ERRORS)
+    if "block_error_rate" in known and any(has_blocks(job.job.identity.settings) for job in jobs):
+        metrics.append("block_error_rate")
     rows = [[*short_labels(keys).values(), *metrics]]
     for job in jobs:
         values = runs[job.folder].metrics if job.folder in runs else {}

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
 from ..base.errors import InputError
 from ..results.style import paper_style
 from . import page
-from .contents import remarks, section_parts
+from .contents import cautions, remarks, section_parts
 from .jobs import Section
 from .output import Output, file_name
 from .parts import Chart, Part
@@ -47,11 +50,24 @@ def write_report(
             if section.grid.keys:
                 blocks.append(page.paragraph(f"Swept: {', '.join(section.grid.keys)}."))
             blocks += map(page.paragraph, remarks(section))
+            blocks += [page.paragraph(text, warning=True) for text in cautions(section)]
             blocks += [_save(part, section, output) for part in section_parts(section, metrics)]
-            write_curves(section, output)
+            write_curves(section.drawn, output)
     path = output.claim("index.html")
     path.write_text(page.document(title, blocks), encoding="utf-8", errors="replace")
     return path
+
+
+def save_figure(figure: Figure, png: Path, pdf: Path) -> None:
+    """Lay the figure out once for both files, since that is the slow step."""
+    figure.set_dpi(_DPI)
+    FigureCanvasAgg(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    bounds = figure.get_tightbbox().padded(0.04)
+    figure.savefig(png, dpi=_DPI, bbox_inches=bounds)
+    figure.savefig(pdf, bbox_inches=bounds, metadata={"CreationDate": None})
 
 
 def _save(part: Part, section: Section, output: Output) -> str:
@@ -60,14 +76,7 @@ def _save(part: Part, section: Section, output: Output) -> str:
     if isinstance(part, Chart):
         stem = output.unused("figures", name)
         png = output.claim(f"{stem}.png")
-        part.figure.savefig(png, dpi=_DPI, bbox_inches="tight", pad_inches=0.04)
-        part.figure.set_layout_engine("none")  # The layout is the slow step, and it is done.
-        part.figure.savefig(
-            output.claim(f"{stem}.pdf"),
-            bbox_inches="tight",
-            pad_inches=0.04,
-            metadata={"CreationDate": None},
-        )
+        save_figure(part.figure, png, output.claim(f"{stem}.pdf"))
         return page.chart(part, stem, png.read_bytes())
     if not part.rows:
         return ""

@@ -70,7 +70,7 @@ def _report(folders: list[Path], output: Path, metrics: list[str], pooling: bool
     sections = find_sections(folders, pooling)
 
     from .build import progress, write_report
-    from .contents import remarks
+    from .contents import cautions, remarks
 
     title = " + ".join(folder.resolve().name for folder in folders)
     page = write_report(sections, output, title, metrics)
@@ -81,7 +81,7 @@ def _report(folders: list[Path], output: Path, metrics: list[str], pooling: bool
     if len(missing) > _MOST_LISTED:
         print(f"  and {len(missing) - _MOST_LISTED} more, listed on the page")
     for section in sections:
-        for remark in remarks(section):
+        for remark in (*remarks(section), *cautions(section)):
             print(f"{section.name}: {remark}" if section.name else remark)
     print(f"Page:    {page}")
     print(f"Table:   {output / 'results.csv'}")

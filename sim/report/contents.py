@@ -5,10 +5,13 @@ from dataclasses import replace
 
 from .break_even import LOSS, break_even_table
 from .curves import x_keys
+from .distribution import section_distribution
+from .edges import edge_table
 from .grid import grouped, value_order
 from .jobs import Section
 from .labels import unit_of, value_label
 from .merging import SAMPLED_TASKS, alike
+from .overhead import overhead_charts
 from .paired import scheme_differences
 from .parts import Part, Row, Table
 from .run_charts import run_parts
@@ -17,14 +20,14 @@ from .study_charts import study_parts
 from .sweep_charts import curve_charts, dot_charts
 
 _RATES = ("net_rate_bps_hz", "sum_rate_bps_hz")
-_USUAL_METRICS = (*_RATES, "overhead_fraction")
+_USUAL_METRICS = (*_RATES, "overhead_fraction", "block_error_rate")
 _CSI_METRICS = ("csi_error", "acquisition_fraction")
 
 
 def section_parts(section: Section, wanted: Sequence[str]) -> Iterator[Part]:
     """The figures and tables, most telling first. `wanted` replaces the usual metrics."""
     yield _missing(section)
-    known = section.metrics
+    known = [name for name in section.metrics if any(job.has(name) for job in section.complete)]
     metrics = [metric for metric in wanted or _USUAL_METRICS if metric in known]
     if not wanted and any(key.partition(".")[0] == "csi" for key in section.grid.keys):
         metrics += [metric for metric in _CSI_METRICS if metric in known]
@@ -33,9 +36,11 @@ def section_parts(section: Section, wanted: Sequence[str]) -> Iterator[Part]:
     if len(section.jobs) == 1:
         yield _metrics(section)
         yield from run_parts(section.jobs[0])
+        yield from section_distribution(section) if section.complete else ()
     elif section.complete:
-        yield from _sweep_parts(section, metrics, [rate for rate in _RATES if rate in known])
-    yield from (_notes(section), _superseded(section), _shared_settings(section))
+        rates = [rate for rate in _RATES if rate in known]
+        yield from _sweep_parts(section.drawn, metrics, rates, is_usual=not wanted)
+    yield from (_notes(section), _superseded(section), *_unswept_settings(section))
 
 
 def remarks(section: Section) -> Iterator[str]:
@@ -66,13 +71,26 @@ def remarks(section: Section) -> Iterator[str]:
             return
 
 
-def _sweep_parts(section: Section, metrics: list[str], rates: list[str]) -> Iterator[Part]:
-    for study in find_studies(section):
+def cautions(section: Section) -> Iterator[str]:
+    """Say what may make the comparisons mislead."""
+    if count := len(edge_table(section.drawn).rows):
+        yield (
+            f"In {count} case{'s' * (count > 1)} the best period is at the edge of its grid, so a "
+            "better one may lie beyond. The page lists them."
+        )
+
+
+def _sweep_parts(
+    section: Section, metrics: list[str], rates: list[str], is_usual: bool
+) -> Iterator[Part]:
+    studies = find_studies(section)
+    for study in studies:
         for part in study_parts(study):
             if study.context:
                 title = f"{part.title}: {study.context}"
                 part = replace(part, name=f"{part.name} {study.context}", title=title)
             yield part
+    yield edge_table(section)
     if LOSS in section.grid.axes:
         yield from (break_even_table(section, rate) for rate in rates)
     for metric in metrics:
@@ -80,6 +98,9 @@ def _sweep_parts(section: Section, metrics: list[str], rates: list[str]) -> Iter
             yield from curve_charts(section, x, metric)
         if not x_keys(section):
             yield from dot_charts(section, metric)
+    if is_usual and not studies:
+        yield from overhead_charts(section)
+        yield from section_distribution(section)
     rows: list[Row] = [
         {
             "scheme": job.scheme,
@@ -121,6 +142,7 @@ def _metrics(section: Section) -> Table:
     rows: list[Row] = [
         {"metric": metric, "mean": estimate, "unit": unit_of(metric)}
         for metric, estimate in section.jobs[0].metrics.items()
+        if section.jobs[0].has(metric)
     ]
     return Table(None, "Metrics", "Means over replicas, with 95 % intervals.", rows)
 
@@ -134,12 +156,19 @@ def _notes(section: Section) -> Table:
     return Table(None, "Notes from the jobs", "", rows)
 
 
-def _shared_settings(section: Section) -> Table:
+def _unswept_settings(section: Section) -> Iterator[Table]:
     """Every key that is not swept. One that differs between schemes lists all its values."""
-    settings = [pair for job in section.jobs for pair in job.settings.items()]
-    rows: list[Row] = [
-        {"key": key, "value": ", ".join(dict.fromkeys(value_label(value) for _, value in pairs))}
-        for key, pairs in grouped(settings, lambda pair: pair[0]).items()
-        if key not in section.grid.keys
-    ]
-    return Table(None, "Settings that are not swept", "Each job's config.yaml has its own.", rows)
+    values: dict[str, dict[str, str]] = {}
+    stored = [job for job in section.jobs if job.settings]
+    scenarios = grouped(stored, lambda job: str(job.settings.get("scenario")))
+    for scenario, jobs in scenarios.items():
+        settings = [pair for job in jobs for pair in job.settings.items()]
+        for key, pairs in grouped(settings, lambda pair: pair[0]).items():
+            if key not in section.grid.keys:
+                labels = dict.fromkeys(value_label(value) for _, value in pairs)
+                values.setdefault(key, dict.fromkeys(scenarios, ""))[scenario] = ", ".join(labels)
+    shared = {key: one for key, own in values.items() if len(one := set(own.values())) == 1}
+    rows: list[Row] = [{"key": key, **own} for key, own in values.items() if key not in shared]
+    yield Table(None, "Settings that differ between the scenarios", "", rows)
+    rows = [{"key": key, "value": value} for key, (value,) in shared.items()]
+    yield Table(None, "Settings that are not swept", "Each job's config.yaml has its own.", rows)

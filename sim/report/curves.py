@@ -46,6 +46,17 @@ def x_keys(section: Section) -> list[str]:
 
 def arrange(section: Section, x: str) -> list[Panel]:
     """Put the curves against `x` in as few panels as stay readable."""
+    panels = _arranged(section, x, rivals_only=False)
+    with_curves = [panel for panel in panels if any(c.level is None for c in panel.curves)]
+    return panels if len(panels) == 1 else with_curves
+
+
+def compare(section: Section) -> list[Panel]:
+    """Give each job a level curve, in a panel with its rival schemes at equal settings."""
+    return _arranged(section, "", rivals_only="scheme" in section.grid.axes)
+
+
+def _arranged(section: Section, x: str, rivals_only: bool) -> list[Panel]:
     others = [key for key in section.grid.axes if key != x]
     movable = sorted(
         (key for key in others if key != "scheme"),
@@ -57,7 +68,7 @@ def arrange(section: Section, x: str) -> list[Panel]:
         panels = _panels(section, x, panel_keys, curve_keys)
         are_rivals = all(is_scheme_key(key) or is_policy_key(key) for key in curve_keys)
         most = _MOST_RIVALS if are_rivals else _MOST_CURVES
-        if all(_is_readable(panel, most) for panel in panels):
+        if (are_rivals or not rivals_only) and all(_is_readable(panel, most) for panel in panels):
             break
     return panels
 
@@ -87,8 +98,7 @@ def _panels(section: Section, x: str, panel_keys: list[str], curve_keys: list[st
             for (scheme, name), group in grouped(inside, lambda j: (j.scheme, names[j])).items()
         ]
         curves.sort(key=lambda curve: (scheme_order(curve.scheme), curve.variant))
-        if any(curve.level is None for curve in curves) or len(fullest) == 1:
-            panels.append(Panel(settings_label(dict(place)), curves))
+        panels.append(Panel(settings_label(dict(place)), curves))
     return panels
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeGuard, TypeVar
 
-from ..results.flat import flat_settings
+from ..results.flat import flat_settings, scenario_of
 from .labels import Value
 
 Item = TypeVar("Item")
@@ -15,8 +15,17 @@ Place = tuple[tuple[str, Value], ...]
 
 # These say how a job ran, not what it simulated.
 _IGNORED = {"format_version", "log", "output", "threads", "memory_budget_mb", "_target_"}
-# Presets fit these to each grid, so they count only when nothing else tells two jobs apart.
-_EFFORT = ("warmup_s", "duration_s", "replicas", "seed", "precision", "device")
+# Presets fit these to each grid, or other keys set them, so they count only when nothing else
+# tells two jobs apart.
+_FOLLOWERS = (
+    "system.noise_dbm",
+    "warmup_s",
+    "duration_s",
+    "replicas",
+    "seed",
+    "precision",
+    "device",
+)
 
 
 class Configured(Protocol):
@@ -62,6 +71,10 @@ def is_policy_key(key: str) -> bool:
     return key.partition(".")[0] == "policy"
 
 
+def _key_order(key: str) -> tuple[bool, bool, bool, bool, str]:
+    return not is_scheme_key(key), not is_policy_key(key), key != "scenario", key in _FOLLOWERS, key
+
+
 def _variant(job: Configured, key: str) -> Value:
     """The choice in the group that owns `key`, such as `periodic` for `policy.period_ms`."""
     return job.settings.get(key.partition(".")[0]) if "." in key else None
@@ -71,20 +84,20 @@ class Grid:
     """The swept keys of some jobs.
 
     A group's field is swept only where it varies under one choice of that group: `reflective`
-    having `phase_bits`, or `periodic` a period, does not make a sweep.
+    having `phase_bits`, or `periodic` a period, does not make a sweep. Nor do the keys that
+    differ only between scenarios.
     """
 
     def __init__(self, jobs: Sequence[Configured]) -> None:
         self._jobs = jobs
-        values: dict[tuple[str, Value], set[Value]] = defaultdict(set)
+        values: dict[tuple[str, Value, str], set[Value]] = defaultdict(set)
         for job in jobs:
             for key, value in job.settings.items():
-                values[key, _variant(job, key)].add(value)
-        self._swept = {owner for owner, seen in values.items() if len(seen) > 1}
-        self.keys = sorted(
-            {key for key, _ in self._swept},
-            key=lambda key: (not is_scheme_key(key), not is_policy_key(key), key in _EFFORT, key),
-        )
+                values[key, _variant(job, key), scenario_of(key, job.settings)].add(value)
+        self._swept = {
+            (key, variant) for (key, variant, _), seen in values.items() if len(seen) > 1
+        }
+        self.keys = sorted({key for key, _ in self._swept}, key=_key_order)
         self.axes = self._independent(self.keys)
 
     def place(self, job: Configured, keys: Iterable[str] | None = None) -> Place:
@@ -105,13 +118,13 @@ class Grid:
 
     def _independent(self, keys: list[str]) -> list[str]:
         """Drop the keys that only follow others, which would cut every curve into points."""
-        for key in _EFFORT:
+        for key in _FOLLOWERS:
             rest = [other for other in keys if other != key]
             if self._count(rest) == self._count(keys):
                 keys = rest
         kept: list[str] = []
         for key in keys:
-            mirrors = key != "policy" and any(
+            mirrors = key not in ("policy", "scenario") and any(
                 self.numbers(other)
                 and self._count([key]) == self._count([other]) == self._count([key, other])
                 for other in kept

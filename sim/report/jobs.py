@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..results.store import SUMMARY, SWEEP, read_run, read_sweep
 from .grid import Grid, flatten, grouped
 from .later_keys import with_later_keys
-from .merging import SAMPLED_TASKS, pool_seeds, split_superseded, without_copies
+from .merging import SAMPLED_TASKS, pool_seeds, split_superseded, with_one_baseline, without_copies
 from .stored import StoredJob
 
 
@@ -28,6 +28,11 @@ class Section:
     @cached_property
     def grid(self) -> Grid:
         return Grid([job for job in self.jobs if job.settings])
+
+    @cached_property
+    def drawn(self) -> "Section":
+        """The jobs to compare: `no_surface` stands once for all periods and policies."""
+        return replace(self, jobs=with_one_baseline(self.jobs, self.grid))
 
     @cached_property
     def complete(self) -> list[StoredJob]:

@@ -42,6 +42,34 @@ _NAMES = {
     "csi_error": "CSI error",
     "csi_age_ms": "CSI age",
     "csi.symbols": "training symbols",
+    "pilot_fraction": "pilots",
+    "system.noise_dbm": "noise power",
+    "channel.direct_loss_db": "direct-link loss",
+    "channel.bs_position_m": "BS position",
+    "channel.bs_los": "BS line of sight",
+    "channel.user_los": "user line of sight",
+    "channel.direct_los": "direct line of sight",
+    "link.bler_target": "block error target",
+    "link.mcs_table": "MCS table",
+    "link.step_db": "link adaptation step",
+    "precoder.predict": "prediction",
+    "precoder.memory_ms": "scheduler memory",
+    "precoder.update_slots": "scheduler interval",
+}
+
+_OPTIONS = {
+    ("link", "shannon"): "Shannon link",
+    ("link", "nr"): "NR link",
+    ("channel", "geometric"): "geometric channel",
+    ("channel", "raytraced"): "ray-traced channel",
+    ("channel", "tr38901"): "TR 38.901 channel",
+    ("precoder", "mmse"): "MMSE precoder",
+    ("precoder", "zf"): "ZF precoder",
+    ("precoder", "wmmse"): "WMMSE precoder",
+    ("precoder", "scheduled"): "scheduled precoder",
+    ("scenario", "paper"): "paper scenario",
+    ("scenario", "urban_micro"): "urban micro",
+    ("scenario", "urban_mmwave"): "urban mmWave",
 }
 
 # Longer suffixes come before the ones that they end with.
@@ -66,6 +94,8 @@ _UNITS = {
 def _split(key: str) -> tuple[str, str]:
     field = key.rpartition(".")[2]
     suffix = next((suffix for suffix in _UNITS if field.endswith(suffix)), "")
+    if key == "block_error_rate":
+        return "block error rate", "fraction"
     return _NAMES.get(key, field.removesuffix(suffix).replace("_", " ")), _UNITS.get(suffix, "")
 
 
@@ -75,6 +105,11 @@ def name_of(key: str) -> str:
 
 def unit_of(key: str) -> str:
     return _split(key)[1]
+
+
+def limits_of(metric: str) -> tuple[float, float]:
+    """The least and the most that a metric can be. None is negative."""
+    return 0, 1 if unit_of(metric) == "fraction" or metric == "jain_fairness" else math.inf
 
 
 def capitalised(text: str) -> str:
@@ -106,12 +141,16 @@ def setting_label(key: str, value: Value) -> str:
         return scheme_label(str(value))
     if key == "policy":
         return str(value)
+    if (key, value) in _OPTIONS:
+        return _OPTIONS[key, str(value)]
+    if key == "system.subbands":
+        return f"{value} subband{'s' * (value != 1)}"
     if key == "scheme.phase_bits":
         return "continuous" if value is None else f"{value}-bit"
     if key == "scheme.active_ports":
         return f"{'all' if value is None else value} ports"
     name, unit = _split(key)
-    return f"{name} {value_label(value)} {'' if isinstance(value, str) else unit}".strip()
+    return f"{name} {value_label(value)} {unit if isinstance(value, int | float) else ''}".strip()
 
 
 def settings_label(settings: Mapping[str, Value]) -> str:

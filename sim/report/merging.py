@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..results.statistics import estimate
-from .grid import flatten, grouped
+from .grid import Grid, flatten, grouped, is_policy_key
 from .stored import StoredJob
 
 # In the other tasks the input file fixes the samples, so another seed brings no new ones.
@@ -74,6 +74,35 @@ def pool_seeds(jobs: Sequence[StoredJob]) -> tuple[list[StoredJob], list[StoredJ
         pools.append(replace(first, settings=settings))
         lacking += rest
     return pools, lacking
+
+
+def with_one_baseline(jobs: Sequence[StoredJob], grid: Grid) -> list[StoredJob]:
+    """Keep one `no_surface` job for all periods and policies, with no policy in its settings.
+
+    It has nothing to reconfigure. Only `genie` changes it, by its precoder, and stays apart.
+    """
+    surfaces = [job for job in jobs if job.settings and job.scheme != "no_surface"]
+    if all(job.settings.get("policy") == "genie" for job in surfaces):
+        return list(jobs)
+
+    def is_kept(job: StoredJob, key: str) -> bool:
+        return not is_policy_key(key) or (key == "policy" and job.settings[key] == "genie")
+
+    def place(job: StoredJob) -> object:
+        if job.scheme != "no_surface":
+            return job
+        return tuple(pair for pair in grid.place(job) if is_kept(job, pair[0]))
+
+    def effort(job: StoredJob) -> tuple[bool, float, float]:
+        return job.status == "complete", _replicas(job), float(job.settings.get("duration_s") or 0)
+
+    kept = [max(copies, key=effort) for copies in grouped(jobs, place).values()]
+    return [
+        replace(job, settings={k: v for k, v in job.settings.items() if is_kept(job, k)})
+        if job.scheme == "no_surface"
+        else job
+        for job in kept
+    ]
 
 
 def alike(jobs: Sequence[StoredJob], *free: str) -> list[list[StoredJob]]:

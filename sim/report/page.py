@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 
 from ..results.outcome import Estimate, format_estimate
-from .labels import Value, axis_label, value_label
+from .labels import Value, axis_label, unit_of, value_label
 from .parts import Chart, Table
 
 _OPEN_ROWS = 24  # Longer tables start folded.
@@ -32,7 +32,7 @@ td.long { white-space: normal; min-width: 16rem }
 
 def _cell(column: str, cell: Value | Estimate) -> str:
     if isinstance(cell, Estimate):
-        if column.endswith("_fraction") and cell.mean is not None:
+        if unit_of(column) == "fraction" and cell.mean is not None:
             cell = Estimate(100 * cell.mean, cell.ci95 and 100 * cell.ci95)
         text = format_estimate(cell).removesuffix(" ± 0")
     elif isinstance(cell, float) and "." not in column:  # A result, not a swept value.
@@ -41,6 +41,10 @@ def _cell(column: str, cell: Value | Estimate) -> str:
         text = "" if cell is None else value_label(cell)
     opening = '<td class="long">' if len(text) > 40 else "<td>"
     return f"{opening}{escape(text)}</td>"
+
+
+def _is_empty(cell: Value | Estimate) -> bool:
+    return cell.mean is None if isinstance(cell, Estimate) else cell in (None, "")
 
 
 def _header(column: str) -> str:
@@ -79,7 +83,7 @@ def chart(part: Chart, stem: str, png: bytes) -> str:
 
 
 def table(part: Table, path: str | None) -> str:
-    columns = part.columns
+    columns = [one for one in part.columns if not all(_is_empty(row.get(one)) for row in part.rows)]
     header = "".join(map(_header, columns))
     rows = "\n".join(
         f"<tr>{''.join(_cell(column, row.get(column)) for column in columns)}</tr>"

@@ -9,6 +9,11 @@ from .parts import Chart
 from .study import NEAR_BEST, NET, SPEED, Study
 
 
+def edge_remark(study: Study) -> str:
+    is_marked = any(one.edge(speed) for one in study.surfaces for speed in one.fixed)
+    return " A star marks a best period at the edge of its grid." * is_marked
+
+
 def period_map(study: Study) -> Chart:
     contenders = [contender for contender in study.surfaces if len(contender.periods) > 1]
     columns = min(len(contenders), 2)
@@ -27,6 +32,8 @@ def period_map(study: Study) -> Chart:
                 weight = "bold" if period == contender.best_period(speed) else "normal"
                 colour = "white" if share > 93 else "black"
                 text = f"{job.mean(NET):.1f}"
+                if weight == "bold" and contender.edge(speed):
+                    text += "*"
                 axes.text(column, row, text, ha="center", va="center", c=colour, weight=weight)
                 if period in contender.near_best(speed):
                     corner = (column - 0.42, row - 0.38)
@@ -41,6 +48,7 @@ def period_map(study: Study) -> Chart:
     bar.ax.set_ylim(80, 100)
     caption = (
         "Cells give the net rate in bit/s/Hz. The best period at each speed is in bold, and those "
-        f"within {100 * (1 - NEAR_BEST):.0f} % of it are boxed. A blank cell has no result."
+        f"within {100 * (1 - NEAR_BEST):.0f} % of it are boxed."
     )
+    caption += edge_remark(study)
     return Chart("study_period_map", "Net rate by speed and period", caption, figure)

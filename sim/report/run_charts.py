@@ -1,21 +1,20 @@
-"""Figures of one simulation: its time series and its event timeline."""
+"""Figures of one simulation: its time series, its events and its estimate."""
 
 from collections.abc import Iterator
-from typing import Literal, get_args
 
-import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 
 from ..base.errors import InputError
-from ..protocol.journal import Kind
 from ..results import style
+from ..results.flat import has_blocks
 from ..results.pictures import draw_estimate
 from ..results.statistics import from_moments
-from .labels import axis_label, capitalised, name_of
+from ..results.store import TableName
+from .labels import axis_label, capitalised, limits_of, name_of
 from .parts import Chart, Part, Table
 from .stored import StoredJob
+from .timeline import timeline_charts
 
 # The columns of timeseries.csv that share a panel, under that panel's axis label.
 _PANELS = {
@@ -27,24 +26,26 @@ _PANELS = {
         "control_fraction",
         "switching_fraction",
     ),
+    "Block error rate": ("block_error_rate",),
     "Age (ms)": ("setting_age_ms", "csi_age_ms"),
     axis_label("csi_error"): ("csi_error",),
 }
 _BEAM_COLUMNS = ["time_s", "across", "up", "true_energy", "estimated_energy", "error_energy"]
-_MOST_EVENTS = 2000
 
 
 def run_parts(job: StoredJob) -> Iterator[Part]:
     try:
         series = pd.concat(_read(one, "timeseries", ["time_s", "replica"]) for one in job.sources)
         series = series.dropna(axis="columns", how="all")
+        if not has_blocks(job.settings):
+            series = series.drop(columns="block_error_rate", errors="ignore")
         if "sounding_fraction" in series:  # Older runs have only the pilots' total.
             series = series.drop(columns="pilot_fraction")
         if any(column in series for columns in _PANELS.values() for column in columns):
             yield _time_series(job, series)
         events = _read(job, "events", ["replica", "event", "start_ns", "end_ns"])
         if len(events):
-            yield _timeline(job, events)
+            yield from timeline_charts(job, events)
         beams = _read(job, "beams", _BEAM_COLUMNS)
         if len(beams) and len(beams) == beams["across"].nunique() * beams["up"].nunique():
             yield _estimate(beams)
@@ -52,9 +53,7 @@ def run_parts(job: StoredJob) -> Iterator[Part]:
         yield Table(None, "Files that could not be read", "", [{"error": str(error)}])
 
 
-def _read(
-    job: StoredJob, name: Literal["timeseries", "events", "beams"], required: list[str]
-) -> pd.DataFrame:
+def _read(job: StoredJob, name: TableName, required: list[str]) -> pd.DataFrame:
     """A run's table, less any row that is still being written. Empty if there is none."""
     table = job.run.table(name) if job.run else None
     if table is None or not set(required) <= set(table.columns):
@@ -87,7 +86,8 @@ def _time_series(job: StoredJob, series: pd.DataFrame) -> Chart:
             estimates = [from_moments(*moment) for moment in moments]
             look = {"color": colours[index], "linestyle": style.DASHES[index], "linewidth": 1}
             look["marker"] = "." if len(estimates) < 50 else ""
-            lines.append(style.band(axes, list(values.mean().index), estimates, **look))
+            times_s = list(values.mean().index)
+            lines.append(style.band(axes, times_s, estimates, limits_of(column), **look))
         if len(lines) > 1:
             names = [capitalised(name_of(column)) for column in columns]
             axes.legend(lines, names, loc="lower right", bbox_to_anchor=(1, 0.96), ncols=4)
@@ -100,34 +100,3 @@ def _time_series(job: StoredJob, series: pd.DataFrame) -> Chart:
     if warmup_s:
         caption += " The shaded warm-up is left out of the run's metrics."
     return Chart("time_series", "Over time", caption, figure)
-
-
-def _timeline(job: StoredJob, events: pd.DataFrame) -> Chart:
-    replica = int(events["replica"].min())
-    events = events[events["replica"] == replica].sort_values("start_ns", kind="stable")
-    caption = f"Replica {replica}. A tick marks where each event starts."
-    if len(events) > _MOST_EVENTS:
-        caption += f" The first {_MOST_EVENTS} of its {len(events)} events are shown."
-        events = events[:_MOST_EVENTS]
-    kinds = [kind for kind in get_args(Kind) if (events["event"] == kind).any()]
-    figure = style.new_figure(style.PAGE_WIDTH_IN, 0.9 + 0.24 * len(kinds))
-    whole, first = style.panels(figure, 1, 2, 2, sharey=True, width_ratios=[3, 2])
-    colour = style.look_of(job.scheme).colour
-    starts = events["start_ns"][events["event"] == "acquire"]
-    cycle = events[events["start_ns"] < starts.iloc[1]] if len(starts) > 1 else events
-    _draw_events(whole, events, kinds, colour)
-    _draw_events(first, cycle, kinds, colour)
-    whole.set_title("(a) The run")
-    first.set_title("(b) The first reconfiguration")
-    whole.set_yticks(range(len(kinds)), kinds)
-    whole.set_ylim(len(kinds) - 0.5, -0.6)
-    return Chart("timeline", "Event timeline", caption, figure)
-
-
-def _draw_events(axes: Axes, events: pd.DataFrame, kinds: list[str], colour: str) -> None:
-    for row, kind in enumerate(kinds):
-        spans_ms = events.loc[events["event"] == kind, ["start_ns", "end_ns"]].to_numpy() / 1e6
-        bars = np.column_stack([spans_ms[:, 0], spans_ms[:, 1] - spans_ms[:, 0]])
-        axes.broken_barh(bars.tolist(), (row - 0.25, 0.5), color=colour, lw=0)
-        axes.vlines(spans_ms[:, 0], row - 0.35, row + 0.35, color="black", lw=0.6)
-    axes.set_xlabel("Simulated time (ms)")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..results.flat import has_blocks
 from ..results.outcome import Estimate
 from ..results.store import Run
 from .labels import Value
@@ -42,7 +43,12 @@ class StoredJob:
     def task(self) -> str:
         return str(self.settings.get("task", ""))
 
+    def has(self, metric: str) -> bool:
+        return self.estimate(metric).mean is not None
+
     def estimate(self, metric: str) -> Estimate:
+        if metric == "block_error_rate" and not has_blocks(self.settings):
+            return Estimate(None, None)
         return self.metrics.get(metric, Estimate(None, None))
 
     def mean(self, metric: str) -> float:

@@ -5,22 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
+from ..results.flat import has_blocks
 from ..results.outcome import Estimate
 from ..results.style import scheme_order
+from .edges import NET, PERIOD, best_of, edge_of
 from .grid import Place, grouped, is_number, is_scheme_key, place_order
 from .jobs import Section
-from .labels import period_label, settings_label
+from .labels import Value, period_label, settings_label
+from .overhead import causes_among
 from .paired import difference, ratio
 from .parts import Row, Table
 from .stored import StoredJob
 
 SPEED = "mobility.speed_mps"
-PERIOD = "policy.period_ms"
-NET = "net_rate_bps_hz"
 GROSS = "gross_rate_bps_hz"
 GENIE_PRECODER = "genie_precoder_rate_bps_hz"
-CAUSES = ("pilot_fraction", "control_fraction", "switching_fraction")
-LOSSES = ("surface_ageing_bps_hz", "precoder_lag_bps_hz", "overhead_bps_hz")
 NEAR_BEST = 0.99
 
 
@@ -44,9 +43,10 @@ class Contender:
         return {speed: self.fixed[speed][self.best_period(speed)] for speed in sorted(self.fixed)}
 
     def best_period(self, speed: float) -> float:
-        """Ties go to the longer period."""
-        jobs = self.fixed[speed]
-        return max(jobs, key=lambda period: (jobs[period].mean(NET), period))
+        return best_of(self.fixed[speed])
+
+    def edge(self, speed: float) -> str | None:
+        return edge_of(self.fixed[speed])
 
     def near_best(self, speed: float) -> list[float]:
         floor = NEAR_BEST * self.best[speed].mean(NET)
@@ -70,9 +70,18 @@ class Study:
     def surfaces(self) -> list[Contender]:
         return [one for one in self.contenders if one.scheme != "no_surface"] or self.contenders
 
+    @property
+    def has_adaptive(self) -> bool:
+        return any(one.adaptive for one in self.surfaces)
+
+    @property
+    def jobs(self) -> list[StoredJob]:
+        """Those that stand for the contenders, at each speed and under each policy."""
+        return [job for _, _, job, _ in _cases(self)]
+
 
 def find_studies(section: Section) -> list[Study]:
-    """One study for each value of the other swept keys, if speed is swept under `periodic`."""
+    """One study for each value of the other swept keys, if speed is swept."""
     grid = section.grid
     others = [key for key in grid.axes if key not in ("scheme", "policy", PERIOD, SPEED)]
     # Speed beside another key at one period is a sweep of that key, not this study.
@@ -82,18 +91,17 @@ def find_studies(section: Section) -> list[Study]:
         job
         for job in section.complete
         if is_number(job.settings.get(SPEED))
-        and job.settings.get("policy") in ("periodic", "static", "adaptive", "genie")
-        and not math.isnan(job.mean(NET))
+        and _policy(job) in ("periodic", "static", "adaptive", "genie")
+        and job.has(NET)
     ]
     context_keys = [key for key in others if not is_scheme_key(key)]
     contexts = {job: set(grid.place(job, context_keys)) for job in jobs}
-    periodic = {
-        grid.place(job, context_keys) for job in jobs if job.settings.get("policy") == "periodic"
-    }
-    # Tuning a policy's own field, such as adaptive's, must not hide that policy.
-    fullest = {grid.place(j, context_keys) for j in jobs for p in periodic if set(p) <= contexts[j]}
+    fullest = {grid.place(job, context_keys) for job in jobs}
+    # Alone, `no_surface` makes a study only if nothing else was run.
+    baselines = {"no_surface"} if "scheme" in grid.keys else set()
     studies = []
     for context in sorted(fullest, key=place_order):
+        # Tuning a policy's own field, such as adaptive's, must not hide the other policies.
         if any(set(context) < set(other) for other in fullest):
             continue
         inside = [job for job in jobs if contexts[job] <= set(context)]
@@ -108,14 +116,20 @@ def find_studies(section: Section) -> list[Study]:
         for previous, contender in pairwise(contenders):
             if contender.scheme == previous.scheme:
                 contender.look = contender.label
-        studies.append(Study(settings_label(dict(context)), grid.numbers(SPEED), contenders))
+        if {one.scheme for one in contenders} - baselines:
+            studies.append(Study(settings_label(dict(context)), grid.numbers(SPEED), contenders))
     return studies
+
+
+def _policy(job: StoredJob) -> str:
+    """A drawn `no_surface` job has none, and never reconfigures."""
+    return str(job.settings.get("policy", "static"))
 
 
 def _contender(scheme: str, place: Place, jobs: list[StoredJob]) -> Contender:
     contender = Contender(settings_label({"scheme": scheme, **dict(place)}), scheme, scheme)
     for job in sorted(jobs, key=lambda job: float(job.settings[SPEED] or 0)):
-        speed, policy = float(job.settings[SPEED] or 0), job.settings.get("policy")
+        speed, policy = float(job.settings[SPEED] or 0), _policy(job)
         if policy in ("periodic", "static"):
             period = float(job.settings.get(PERIOD) or math.inf)
             contender.fixed.setdefault(speed, {})[period] = job
@@ -129,13 +143,16 @@ def _contender(scheme: str, place: Place, jobs: list[StoredJob]) -> Contender:
 
 
 def loss_split(job: StoredJob, genie: StoredJob) -> dict[str, Estimate]:
-    """Three parts that add up to the genie's net rate less the job's."""
-    parts = (
-        difference(genie, job, NET, GENIE_PRECODER),
-        difference(job, job, GENIE_PRECODER, GROSS),
-        difference(job, job, GROSS, NET),
-    )
-    return dict(zip(LOSSES, parts, strict=True))
+    """Parts that add up to the genie's net rate less the job's."""
+    overhead = {"overhead_bps_hz": difference(job, job, GROSS, NET)}
+    # The ideal precoder is scored at Shannon's rate, which cannot divide another link's loss.
+    if has_blocks(job.settings):
+        return {"ageing_and_lag_bps_hz": difference(genie, job, NET, GROSS), **overhead}
+    return {
+        "surface_ageing_bps_hz": difference(genie, job, NET, GENIE_PRECODER),
+        "precoder_lag_bps_hz": difference(job, job, GENIE_PRECODER, GROSS),
+        **overhead,
+    }
 
 
 def leads(study: Study) -> Iterator[tuple[Contender, Contender, str, dict[float, Estimate]]]:
@@ -155,37 +172,57 @@ def _cases(study: Study) -> Iterator[tuple[Contender, float, StoredJob, Row]]:
         for policy, jobs in contender.policies().items():
             for speed, job in jobs.items():
                 name = period_label(contender.best_period(speed)) if policy == "fixed" else policy
-                row: Row = {"scheme": contender.label, "speed_mps": speed, "policy": name}
+                row: Row = {
+                    "scheme": contender.label,
+                    "speed_mps": speed,
+                    "policy": name if "policy" in job.settings else None,
+                }
                 yield contender, speed, job, row
 
 
+def conditions(study: Study) -> str:
+    """Say which policies stand for the schemes, naming only those that were run."""
+    periods = {period for one in study.surfaces for period in one.periods}
+    phrases = []
+    if len(periods) > 1:
+        phrases.append("at its own best period for each speed")
+    elif periods:
+        once = math.inf in periods
+        phrases.append("configured once" if once else f"at a period of {period_label(*periods)}")
+    if study.has_adaptive:
+        phrases.append("under the adaptive policy, which is not told the speed")
+    return ", and ".join(phrases)
+
+
 def headline_table(study: Study) -> Table:
-    metrics = (NET, "overhead_fraction", *CAUSES, "reconfigurations_per_s")
+    causes = dict.fromkeys([*causes_among(study.jobs), "pilot_fraction"])
+    blocks = ["block_error_rate"] * any(job.has("block_error_rate") for job in study.jobs)
+    metrics = (NET, "overhead_fraction", *causes, "reconfigurations_per_s", *blocks)
     rows = [{**row, **{m: job.estimate(m) for m in metrics}} for _, _, job, row in _cases(study)]
-    caption = "Each scheme at the fixed period with the highest mean net rate, and under adaptive."
+    caption = f"Each scheme {conditions(study)}. Pilots are sounding and acquisition together."
     return Table("study_net_rate", "Net rate and overhead by speed", caption, rows)
 
 
 def period_table(study: Study) -> Table:
-    rows: list[Row] = [
-        {
-            "scheme": contender.label,
-            "speed_mps": speed,
-            "best_period": period_label(contender.best_period(speed)),
-            "within_1_percent": ", ".join(map(period_label, contender.near_best(speed))),
-            "adaptive_share": ratio(contender.adaptive[speed], best, NET)
-            if speed in contender.adaptive
-            else None,
-        }
-        for contender in study.surfaces
-        for speed, best in contender.best.items()
-        if len(contender.periods) > 1 or contender.adaptive
-    ]
-    caption = (
-        "The share is adaptive's net rate over the best fixed period's. The best period is picked "
-        "on the same replicas that score it, which favours it slightly."
-    )
-    return Table("study_periods", "Best periods, and adaptive as a share", caption, rows)
+    rows = []
+    for contender in study.surfaces:
+        for speed, best in contender.best.items():
+            row: dict[str, Value | Estimate] = {
+                "scheme": contender.label,
+                "speed_mps": speed,
+                "best_period": period_label(contender.best_period(speed)),
+                "at_edge": contender.edge(speed),
+                "within_1_percent": ", ".join(map(period_label, contender.near_best(speed))),
+            }
+            if speed in contender.adaptive:
+                row["adaptive_share"] = ratio(contender.adaptive[speed], best, NET)
+            if len(contender.periods) > 1 or contender.adaptive:
+                rows.append(row)
+    title, caption = "Best periods", "They are picked on the replicas that score them."
+    if study.has_adaptive:
+        title += ", and adaptive as a share"
+        caption += " That slightly lowers the share, adaptive's net rate over the best period's."
+    return Table("study_periods", title, caption, rows)
 
 
 def loss_table(study: Study) -> Table:
@@ -207,12 +244,12 @@ def lead_table(study: Study) -> Table:
         {
             "scheme": contender.label,
             "rival": rival.label,
-            "policy": "best fixed" if policy == "fixed" else policy,
+            "policy": "best fixed" if policy == "fixed" and len(contender.periods) > 1 else policy,
             "speed_mps": speed,
             f"difference_{NET}": lead,
         }
         for contender, rival, policy, by_speed in leads(study)
         for speed, lead in by_speed.items()
     ]
-    caption = "The scheme less the rival, paired by replica, each at its own best period."
+    caption = f"The scheme less the rival, paired by replica, each {conditions(study)}."
     return Table("study_differences", "Differences between schemes by speed", caption, rows)

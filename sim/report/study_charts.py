@@ -1,32 +1,35 @@
 """The figures of the overhead-against-mobility study."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Iterator
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from ..results import style
+from ..results.flat import has_blocks
 from ..results.outcome import Estimate
 from . import study as analysis
-from .labels import axis_label, period_label
+from .distribution import study_distribution
+from .labels import axis_label, limits_of, period_label
+from .overhead import CAUSE_SHADES, cause_label, causes_among, causes_of
 from .paired import ratio
 from .parts import Chart, Part
-from .period_map import period_map
+from .period_map import edge_remark, period_map
 from .stored import StoredJob
-from .study import CAUSES, NET, SPEED, Contender, Study
+from .study import NET, SPEED, Contender, Study
+from .study_bars import VARIANTS, legend_key, stacked_bars
 from .swept_axis import swept_axis
 
-_VARIANTS = {"fixed": 0, "adaptive": 1, "genie": 2}
 _UNDEFINED = Estimate(None, None)
-Stack = Callable[[Contender, float, StoredJob], Sequence[float] | None]
+_RATES = limits_of(NET)
 
 
 def study_parts(study: Study) -> Iterator[Part]:
     yield _headline(study)
     yield analysis.headline_table(study)
+    yield from study_distribution(study)
     if any(len(contender.periods) > 1 for contender in study.surfaces):
         yield period_map(study)
     if any(contender.adaptive.keys() & contender.fixed.keys() for contender in study.surfaces):
@@ -51,20 +54,18 @@ def _curve(
     values: dict[float, Estimate],
     scheme: str,
     policy: str,
+    limits: style.Limits = style.ANY_VALUE,
     banded: bool = True,
 ) -> Artist:
     points = [values.get(speed, _UNDEFINED) for speed in study.speeds]
     if not banded:
         points = [Estimate(point.mean, None) for point in points]
-    return style.band(axes, study.speeds, points, **style.line_style(scheme, _VARIANTS[policy]))
+    look = style.line_style(scheme, VARIANTS[policy])
+    return style.band(axes, study.speeds, points, limits, **look)
 
 
 def _net_rates(jobs: dict[float, StoredJob]) -> dict[float, Estimate]:
     return {speed: job.estimate(NET) for speed, job in jobs.items()}
-
-
-def _key(scheme: str, policy: str = "fixed", **changes: object) -> Line2D:
-    return Line2D([], [], **(style.line_style(scheme, _VARIANTS[policy]) | changes))
 
 
 def _headline(study: Study) -> Chart:
@@ -78,7 +79,9 @@ def _headline(study: Study) -> Chart:
     panels["a"].set(title="(a) Net rate", ylabel=axis_label(NET))
     for one in study.contenders:
         for index, (policy, jobs) in enumerate(one.policies().items()):
-            _curve(panels["a"], study, _net_rates(jobs), one.look, policy, banded=index == 0)
+            _curve(
+                panels["a"], study, _net_rates(jobs), one.look, policy, _RATES, banded=index == 0
+            )
     panels["a"].set_ylim(bottom=0)
     if duel:
         swept_axis(panels["b"], SPEED, study.speeds)
@@ -91,82 +94,31 @@ def _headline(study: Study) -> Chart:
             _curve(panels["b"], study, lead, one.look, policy)
         panels["b"].set_xlim(panels["a"].get_xlim())
         figure.align_ylabels([panels["a"], panels["b"]])
-    _stacks(
+    causes = causes_among(study.jobs)
+    stacked_bars(
         panels["c"],
-        study,
-        ["Pilots", "Control", "Switching"],
-        lambda _, __, job: [100 * job.mean(cause) for cause in CAUSES],
+        study.speeds,
+        study.contenders,
+        {cause_label(cause): CAUSE_SHADES[cause] for cause in causes},
+        lambda _, __, job: [100 * causes_of(job).get(cause, 0) for cause in causes],
     )
-    _mark_floor(panels["c"], study)
     title = f"({'c' if duel else 'b'}) Overhead by cause"
     panels["c"].set(title=title, ylabel="Share of air time (%)")
-    legend: dict[str, Artist] = {one.label: _key(one.look, ls="") for one in study.contenders}
+    legend: dict[str, Artist] = {one.label: legend_key(one.look, ls="") for one in study.contenders}
     style.legend_below(figure, legend | _policy_keys(study))
-    caption = (
-        "Each scheme at its own best period for each speed, which is written over its bar, and "
-        "under adaptive, which is not told the speed. At one fixed period the overhead would not "
-        "depend on speed. Pilots include the fast loop's. Bands are 95 % intervals over replicas."
-    )
+    caption = f"Each scheme {analysis.conditions(study)}. Bands are 95 % intervals over replicas."
+    if any(len(one.periods) > 1 for one in study.surfaces):
+        caption += f" The best period is written over its bar.{edge_remark(study)}"
     return Chart("study_headline", "Net rate and overhead against speed", caption, figure)
 
 
-def _mark_floor(axes: Axes, study: Study) -> None:
-    """The overhead of `no_surface` is the part that no reconfiguration causes."""
-    for one in study.contenders:
-        if one not in study.surfaces and one.best:
-            spots = np.array([study.speeds.index(speed) for speed in one.best])
-            floors = [100 * job.mean("overhead_fraction") for job in one.best.values()]
-            axes.hlines(floors, spots - 0.5, spots + 0.5, color="black", lw=0.8, linestyles=":")
-            box = {"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1.5}
-            axes.annotate(
-                "Paid without a surface too",
-                (spots.mean(), min(floors)),
-                (0, -4),
-                textcoords="offset points",
-                bbox=box,
-                ha="center",
-                va="top",
-                size=7,
-            )
-
-
 def _policy_keys(study: Study) -> dict[str, Artist]:
-    keys: dict[str, Artist] = {_fixed_label(study): Line2D([], [], color="black", marker="o")}
-    if any(contender.adaptive for contender in study.contenders):
+    keys: dict[str, Artist] = {}
+    if any(contender.fixed for contender in study.surfaces):
+        keys[_fixed_label(study)] = Line2D([], [], color="black", marker="o")
+    if study.has_adaptive:
         keys["Adaptive"] = Line2D([], [], color="black", marker="o", mfc="w", ls=style.DASHES[1])
     return keys
-
-
-def _stacks(axes: Axes, study: Study, names: Sequence[str], stack: Stack) -> None:
-    """Draw a stacked bar for each speed, scheme and policy, over its marker."""
-    bars = [(one, *pair) for one in study.surfaces for pair in one.policies().items()]
-    width = 0.84 / len(bars)
-    for index, (contender, policy, jobs) in enumerate(bars):
-        for speed, job in jobs.items():
-            heights = stack(contender, speed, job)
-            if heights is None:
-                continue
-            x = study.speeds.index(speed) + (index + 0.5) * width - 0.42
-            ends = {True: 0.0, False: 0.0}  # Gains stack downwards, so no part hides another.
-            for height, (colour, hatch) in zip(np.nan_to_num(heights), style.SHADES, strict=True):
-                look = {"color": colour, "hatch": hatch, "edgecolor": "#222222", "lw": 0.4}
-                axes.bar(x, height, 0.86 * width, ends[height > 0], **look)  # type: ignore[arg-type]
-                ends[height > 0] += height
-            marker = _key(contender.look, policy, linestyle="", clip_on=False)
-            marker.set(data=([x], [-0.035]), transform=axes.get_xaxis_transform(), in_layout=False)
-            axes.add_artist(marker)
-            if policy == "fixed" and len(contender.periods) > 1:
-                text = period_label(contender.best_period(speed))
-                place = {"xytext": (0.5, 2.5), "textcoords": "offset points", "ha": "center"}
-                axes.annotate(text, (x, ends[True]), rotation=90, size=6.5, **place)  # type: ignore[arg-type]
-    axes.set_xticks(range(len(study.speeds)), [f"{speed:g}" for speed in study.speeds])
-    axes.tick_params(axis="x", length=0, pad=14)
-    axes.grid(axis="x", visible=False)
-    axes.set(xlabel=axis_label(SPEED), xlim=(-0.55, len(study.speeds) - 0.45))
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, high + 0.3 * (high - low))
-    keys = [Patch(fc=colour, hatch=hatch, ec="#222222", lw=0.4) for colour, hatch in style.SHADES]
-    axes.legend(keys, names, ncols=3, loc="upper left", handlelength=1, columnspacing=0.8)
 
 
 def _adaptive_share(study: Study) -> Chart:
@@ -181,7 +133,7 @@ def _adaptive_share(study: Study) -> Chart:
             v: ratio(job, one.best[v], NET) for v, job in one.adaptive.items() if v in one.fixed
         }
         if shares:
-            legend[one.label] = _curve(axes, study, shares, one.look, "adaptive")
+            legend[one.label] = _curve(axes, study, shares, one.look, "adaptive", (0, math.inf))
     style.legend_below(figure, legend)
     caption = "The ratio of mean net rates, with paired 95 % intervals."
     return Chart("study_adaptive_share", "Adaptive against the best period", caption, figure)
@@ -199,22 +151,26 @@ def _loss_split(study: Study) -> Chart:
     swept_axis(rates, SPEED, study.speeds)
     rates.set(title="(a) Net rate and the genie's", ylabel=axis_label(NET))
     for one in study.surfaces:
+        first = next(iter(one.policies()))
         for policy, jobs in {"genie": one.genie, **one.policies()}.items():
-            _curve(rates, study, _net_rates(jobs), one.look, policy, banded=policy == "fixed")
-    _stacks(
-        losses,
-        study,
-        ["Surface ageing\nand CSI error", "Precoder lag\nand noise", "Overhead"],
-        stack,
+            _curve(rates, study, _net_rates(jobs), one.look, policy, _RATES, banded=policy == first)
+    ageing, lag, overhead = style.SHADES
+    shades = {"Surface ageing\nand CSI error": ageing, "Precoder lag\nand noise": lag}
+    split = (
+        "Surface ageing is what an ideal precoder would still lose; the real precoder's lag and "
+        "sounding noise come on top; overhead"
     )
+    if any(has_blocks(job.settings) for job in study.jobs):
+        shades, split = {"Ageing, lag and CSI error": ageing}, "Overhead"
+    shades["Overhead"] = overhead
+    stacked_bars(losses, study.speeds, study.surfaces, shades, stack)
     losses.set(title="(b) Loss against the genie", ylabel="Loss (bit/s/Hz)")
-    legend: dict[str, Artist] = {one.label: _key(one.look, ls="") for one in study.surfaces}
+    legend: dict[str, Artist] = {one.label: legend_key(one.look, ls="") for one in study.surfaces}
     genie = {"Genie": Line2D([], [], color="black", ls=style.DASHES[2])}
     style.legend_below(figure, legend | _policy_keys(study) | genie)
     caption = (
-        "The genie reconfigures on the true channel, at once and for free. Surface ageing is what "
-        "an ideal precoder would still lose; the real precoder's lag and sounding noise come on "
-        "top; overhead is the air time that carries no data."
+        f"The genie reconfigures on the true channel, at once and for free. {split} is the air "
+        "time that carries no data."
     )
     return Chart("study_loss_split", "Where the rate goes", caption, figure)
 

@@ -1,7 +1,7 @@
 """Figures for any sweep: curves against a numeric key, or a dot for each job."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,19 +9,22 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
 from ..results import style
+from ..results.outcome import Estimate
 from .curves import Curve, Panel, arrange
 from .grid import place_order
 from .jobs import Section
-from .labels import axis_label, capitalised, name_of, settings_label
+from .labels import axis_label, capitalised, limits_of, name_of, settings_label
 from .parts import Chart
+from .stored import StoredJob
 from .swept_axis import swept_axis
 
 _MOST_PANELS = 9  # In one figure.
-_MOST_DOTS = 40
+_MOST_ROWS = 40
 
 
 def curve_charts(section: Section, x: str, metric: str) -> Iterator[Chart]:
-    panels = arrange(section, x)
+    panels = [_with_results(panel, metric) for panel in arrange(section, x)]
+    panels = [panel for panel in panels if panel.curves]
     caption = "Bands are 95 % intervals over replicas."
     if any(curve.level for panel in panels for curve in panel.curves):
         caption += " A level line is one job, not swept over this key; its interval is on the left."
@@ -51,13 +54,19 @@ def curve_charts(section: Section, x: str, metric: str) -> Iterator[Chart]:
         yield Chart(f"{metric}_vs_{x}", title, caption, figure)
 
 
+def _with_results(panel: Panel, metric: str) -> Panel:
+    def has_results(curve: Curve) -> bool:
+        return any(job.has(metric) for job in [*curve.points.values(), curve.level] if job)
+
+    return Panel(panel.title, list(filter(has_results, panel.curves)))
+
+
 def _draw_panel(axes: Axes, panel: Panel, metric: str) -> dict[str, Artist]:
     axes.set_title(textwrap.fill(style.shortened(capitalised(panel.title), 100), 34))
     axes.tick_params(labelbottom=True)
     return {
         curve.label: _draw_curve(axes, curve, metric, index)
         for index, curve in enumerate(panel.curves)
-        if any(job.metrics for job in [*curve.points.values(), curve.level] if job)
     }
 
 
@@ -65,20 +74,18 @@ def _draw_curve(axes: Axes, curve: Curve, metric: str, index: int) -> Artist:
     look = style.line_style(curve.scheme, curve.variant)
     if curve.level is None:
         xs = list(curve.points)
-        return style.band(axes, xs, curve.estimates(metric, xs), **look)
+        return style.band(axes, xs, curve.estimates(metric, xs), limits_of(metric), **look)
     look |= {"linewidth": 0.8, "markersize": 3.5}
-    level = curve.level.estimate(metric)
-    if level.mean is None:
-        return Line2D([], [], **look)
+    level = Estimate(curve.level.mean(metric), curve.level.estimate(metric).ci95 or 0)
     # The markers sit at the edges, off the swept values, so that none reads as a measurement.
     edge = 0.012 + 0.008 * (index % 3)
-    low, high = level.mean - (level.ci95 or 0), level.mean + (level.ci95 or 0)
+    (low,), (high,) = style.interval_ends([level], limits_of(metric))
     across = axes.get_yaxis_transform()
     axes.add_artist(Line2D([edge] * 2, [low, high], color=look["color"], lw=0.7, transform=across))
     axes.update_datalim([(1, low), (1, high)], updatex=False)
     line = Line2D(
         [0, edge, 1 - edge, 1],
-        [level.mean] * 4,
+        [curve.level.mean(metric)] * 4,
         markevery=[1, 2],
         transform=across,
         **look,
@@ -86,24 +93,33 @@ def _draw_curve(axes: Axes, curve: Curve, metric: str, index: int) -> Artist:
     return axes.add_artist(line)
 
 
-def dot_charts(section: Section, metric: str) -> Iterator[Chart]:
+def job_rows(section: Section, metric: str) -> Iterator[tuple[Axes, list[StoredJob]]]:
+    """Yield new axes with a labelled row for each job that has `metric`, and those jobs."""
     grid = section.grid
     jobs = sorted(
-        section.complete,
+        (job for job in section.complete if job.has(metric)),
         key=lambda job: (style.scheme_order(job.scheme), place_order(grid.place(job))),
     )
-    for start in range(0, len(jobs), _MOST_DOTS):
-        page = jobs[start : start + _MOST_DOTS]
-        labels: Sequence[str] = [
-            style.shortened(settings_label({"scheme": job.scheme, **dict(grid.place(job))}))
+    figures = -(-len(jobs) // _MOST_ROWS)
+    for number in range(figures):
+        page = jobs[number * len(jobs) // figures : (number + 1) * len(jobs) // figures]
+        labels = [
+            style.shortened(settings_label({"scheme": job.scheme, **dict(grid.place(job))}), 80)
             for job in page
         ]
-        figure = style.new_figure(2.8 + 0.06 * max(map(len, labels)), 0.7 + 0.22 * len(page))
+        figure = style.new_figure(2.8 + 0.055 * max(map(len, labels)), 0.7 + 0.2 * len(page))
         axes = figure.subplots()
-        for row, job in enumerate(page):
-            means, errors = style.means_and_errors([job.estimate(metric)])
-            axes.errorbar(means, [row], xerr=errors, capsize=2, **style.line_style(job.scheme))
         axes.set_yticks(range(len(page)), labels)
-        axes.set(xlabel=axis_label(metric), ylim=(len(page) - 0.5, -0.5))
+        axes.set_ylim(len(page) - 0.5, -0.5)
+        yield axes, page
+
+
+def dot_charts(section: Section, metric: str) -> Iterator[Chart]:
+    for axes, jobs in job_rows(section, metric):
+        for row, job in enumerate(jobs):
+            (low,), (high,) = style.interval_ends([job.estimate(metric)], limits_of(metric))
+            mean, look = job.mean(metric), style.line_style(job.scheme)
+            axes.errorbar(mean, row, xerr=[[mean - low], [high - mean]], capsize=2, **look)
+        axes.set_xlabel(axis_label(metric))
         caption = "Bars are 95 % intervals over replicas."
-        yield Chart(metric, capitalised(name_of(metric)), caption, figure)
+        yield Chart(metric, capitalised(name_of(metric)), caption, axes.figure.figure)

@@ -17,6 +17,11 @@ def scenario_of(key: str, settings: Mapping[str, Any]) -> str:
     return "" if key in ("scenario", "scheme") else str(settings.get("scenario", FIRST_SCENARIO))
 
 
+def has_blocks(settings: Mapping[str, Any]) -> bool:
+    """Whether the job's link sends blocks that can fail. Shannon's stores an error rate of 0."""
+    return bool(settings.get("link", "shannon") != "shannon")
+
+
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat = {}
     for key, value in tree.items():

@@ -1,5 +1,6 @@
 """How figures look. A scheme has one colour and marker everywhere; markers carry greyscale."""
 
+import math
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
@@ -24,8 +25,10 @@ DASHES: tuple[Any, ...] = (
     (0, (5, 1.2, 1, 1.2)),
     (0, (4, 1.2, 1, 1.2, 1, 1.2)),
 )
-# Plain, hatched and white, so that stacked causes differ in greyscale.
+# Plain, hatched and white, so that stacked parts differ in greyscale.
 SHADES = (("#9aa7b8", ""), ("#f0b429", "//////"), ("#f4f4f4", ""))
+Limits = tuple[float, float]
+ANY_VALUE = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -146,13 +149,27 @@ def means_and_errors(estimates: Sequence[Estimate]) -> tuple[np.ndarray, np.ndar
     return means, np.array([estimate.ci95 for estimate in estimates], dtype=float)
 
 
-def band(axes: Axes, xs: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> Artist:
+def interval_ends(estimates: Sequence[Estimate], limits: Limits) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals' lower and upper ends, cut at the `limits` of what the quantity can be."""
+    means, errors = means_and_errors(estimates)
+    # Rounding can put a mean just past a limit.
+    lowest, highest = np.minimum(limits[0], means), np.maximum(limits[1], means)
+    return np.maximum(means - errors, lowest), np.minimum(means + errors, highest)
+
+
+def band(
+    axes: Axes,
+    xs: Sequence[float],
+    estimates: Sequence[Estimate],
+    limits: Limits = ANY_VALUE,
+    **style: Any,
+) -> Artist:
     """Draw a curve in its confidence band. A point with no neighbour gets an error bar."""
     means, errors = means_and_errors(estimates)
-    axes.fill_between(xs, means - errors, means + errors, color=style["color"], alpha=0.13, lw=0)
+    lows, highs = interval_ends(estimates, limits)
+    axes.fill_between(xs, lows, highs, color=style["color"], alpha=0.13, lw=0)
     known = np.pad(~np.isnan(errors), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     if alone.any():
-        points = np.array(xs)[alone]
-        axes.errorbar(points, means[alone], errors[alone], fmt="none", ecolor=style["color"], lw=1)
+        axes.vlines(np.array(xs)[alone], lows[alone], highs[alone], color=style["color"], lw=1)
     return axes.plot(xs, means, **style)[0]

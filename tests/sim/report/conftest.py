@@ -7,6 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
+from redris.sim.report import build
 from redris.sim.results import store
 from redris.sim.results.statistics import estimate
 
@@ -81,9 +82,23 @@ def rates(peak, ageing, lag, overhead):
         "net_rate_bps_hz": gross - overhead,
         "overhead_fraction": share,
         "pilot_fraction": 0.7 * share,
+        "sounding_fraction": 0.4 * share,
+        "acquisition_fraction": 0.3 * share,
         "control_fraction": 0.2 * share,
         "switching_fraction": 0.1 * share,
     }
+
+
+@pytest.fixture
+def drafts(monkeypatch):
+    """Draw each figure once, small and without its layout, which takes most of a report's time."""
+
+    def save_draft(figure, png, pdf):
+        figure.set_layout_engine(None)
+        figure.savefig(png, dpi=30)
+        pdf.touch()
+
+    monkeypatch.setattr(build, "save_figure", save_draft)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@ import csv
 import subprocess
 import sys
 from html.parser import HTMLParser
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -35,7 +36,7 @@ def figures(report):
     return {path.name for path in (report / "figures").iterdir()}
 
 
-def test_study_with_a_failed_job_gets_a_whole_page(runs, capsys):
+def test_study_with_a_failed_job_gets_a_whole_page(runs, drafts, capsys):
     runs.add_study()
     runs.add("reflective", {SPEED: 1, "policy.period_ms": 300}, "failed", error="disk full")
     report = report_on(runs.folder, "--metric", NET)
@@ -60,6 +61,7 @@ def test_names_stay_text(runs):
     page = Page(report)
     assert all(name in page.text for name in names)
     assert "script" not in dict(page.tags)
+    assert (report / f"figures/{NET}.pdf").read_bytes().startswith(b"%PDF")
     for path in (report / "results.csv", report / "tables/paired_differences.csv"):
         with path.open(encoding="utf-8", newline="") as file:
             cells = {cell for row in csv.reader(file) for cell in row}
@@ -68,7 +70,7 @@ def test_names_stay_text(runs):
     assert (first["scheme"], first["mean"]) == ("'=1+1", -1.5)
 
 
-def test_rerun_replaces_curves_and_stale_figures_but_keeps_other_files(runs):
+def test_rerun_replaces_curves_and_stale_figures_but_keeps_other_files(runs, drafts):
     for kappa in (0.95, 0.995, 1):
         runs.add("reflective", {"csi.kappa": kappa}, net_rate_bps_hz=[kappa], other=[1])
     report = report_on(runs.folder, "--metric", "other")
@@ -81,7 +83,7 @@ def test_rerun_replaces_curves_and_stale_figures_but_keeps_other_files(runs):
     assert [point.value for point in points] == pytest.approx([0.95, 0.995, 1])
 
 
-def test_running_simulation_shows_its_series_and_events_so_far(runs):
+def test_running_simulation_shows_its_series_and_events_so_far(runs, drafts):
     folder = runs.add("redris_search", status="running")
     (folder / "timeseries.csv").write_text(
         f"format_version,time_s,replica,{NET}\n1,0.1,0,30\n1,0.1,1,31\n1,0.2,0,29\n1,0."
@@ -103,6 +105,12 @@ def test_bad_arguments_are_refused_and_nothing_is_lost(runs, tmp_path, capsys):
         assert main([str(runs.folder), *options]) == 2
         assert message in capsys.readouterr().err
     assert (tmp_path / "index.html").read_text() == "mine"
+
+
+def test_version_needs_no_folder(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"redris-report {version('redris')}\n"
 
 
 def test_report_does_not_load_torch(runs):

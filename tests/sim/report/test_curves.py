@@ -93,5 +93,5 @@ def test_headline_draws_the_best_periods_their_lead_and_their_overhead(runs):
     assert leads.lines[-1].get_ydata() == pytest.approx([2, 2, 2])
     assert (leads.get_xscale(), leads.get_xlim()) == ("log", rates.get_xlim())
     percent = 100 * (0.1 / 34.9 + 0.1 / 38.9 + 0.1 / 39.9) / 3
-    heights = [bar.get_height() for bar in overheads.patches[:3]]
-    assert heights == pytest.approx([0.7 * percent, 0.2 * percent, 0.1 * percent])
+    heights = [bar.get_height() for bar in overheads.patches[:4]]
+    assert heights == pytest.approx([share * percent for share in (0.4, 0.3, 0.2, 0.1)])
