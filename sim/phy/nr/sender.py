@@ -29,8 +29,8 @@ class Sender:
 
     def __init__(self, rules: Rules, users: int) -> None:
         self._rules = rules
-        self.seats = np.zeros(users, SEAT)
-        self.failed = np.zeros((users, rules.delay_slots), BLOCK)
+        self._seats = np.zeros(users, SEAT)
+        self._failed = np.zeros((users, rules.delay_slots), BLOCK)
         self._feedback = np.zeros((users, rules.delay_slots), FEEDBACK)
         self._reports: Floats | None = None
 
@@ -43,13 +43,32 @@ class Sender:
             self._reports = np.zeros((users, rules.delay_slots + 1, samples))
         bits, counts = np.zeros((slots, users)), np.zeros((2, slots), np.int64)
         transmit(
-            *(first_slot, sinrs, symbols, occupants, draws),
-            *(rules.formats, rules.table.betas, rules.table.curves),
-            *(rules.up_db, rules.down_db, rules.max_retransmissions),
-            *(self.seats, self.failed, self._feedback, self._reports),
-            *(bits, counts),
+            first_slot,
+            sinrs,
+            symbols,
+            occupants,
+            draws,
+            rules.formats,
+            rules.table.betas,
+            rules.table.curves,
+            rules.up_db,
+            rules.down_db,
+            rules.max_retransmissions,
+            self._seats,
+            self._failed,
+            self._feedback,
+            self._reports,
+            bits,
+            counts,
         )
         return bits, counts
+
+    def bit_counts(self) -> tuple[int, int, int]:
+        """Return the bits sent so far, those dropped and those that wait to be sent again."""
+        seats, delay = self._seats, self._rules.delay_slots
+        places = (np.arange(delay) - seats["first"][:, None]) % delay
+        in_flight = self._failed["bits"][places < seats["waiting"][:, None]]
+        return int(seats["sent_bits"].sum()), int(seats["dropped_bits"].sum()), int(in_flight.sum())
 
 
 class NrDeliverer:

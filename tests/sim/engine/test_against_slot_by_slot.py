@@ -12,6 +12,7 @@ from redris.sim import (
     Control,
     Geometric,
     Log,
+    Nr,
     Periodic,
     Precoder,
     RandomDirection,
@@ -47,8 +48,14 @@ def transceivers(band, system):
     return [transceiver(H, system) for H in band]
 
 
-def band_rate(band, in_use, config):
-    return np.mean([sum_rate(H, *pair, config) for H, pair in zip(band, in_use, strict=True)])
+def band_sinrs(bands, in_use, config):
+    """[S, M], for the subbands at each instant."""
+    pairs = (each for band in bands for each in zip(band, in_use, strict=True))
+    return np.array([user_sinrs(H, *pair, config) for H, pair in pairs])
+
+
+def sum_rate(sinrs, config):
+    return np.clip(np.log2(1 + sinrs), 0, config.rate.cap_bps_hz).sum(1).mean()
 
 
 def transceiver(H, system):
@@ -63,15 +70,13 @@ def transceiver(H, system):
     return W / alpha, np.full(users, alpha)
 
 
-def sum_rate(H, F, alpha, config):
+def user_sinrs(H, F, alpha, config):
     gains, noise = H @ F, config.system.noise_w
     if config.rate.definition == "mmse":
         mse = (abs(alpha[:, None] * gains - np.eye(len(H))) ** 2).sum(1) + abs(alpha) ** 2 * noise
-        rates = -np.log2(mse)
-    else:
-        signal = abs(np.diag(gains)) ** 2
-        rates = np.log2(1 + signal / ((abs(gains) ** 2).sum(1) - signal + noise))
-    return np.clip(rates, 0, config.rate.cap_bps_hz).sum()
+        return 1 / mse - 1
+    signal = abs(np.diag(gains)) ** 2
+    return signal / ((abs(gains) ** 2).sum(1) - signal + noise)
 
 
 def solve(config, world, streams, slot, symbols, start):
@@ -92,7 +97,7 @@ def solve(config, world, streams, slot, symbols, start):
     return setting, transceivers(H, system), math.ceil(end_ns / SLOT_NS) + 2
 
 
-def reference(config, replica, plain_loop):
+def reference(config, replica, plain_loop, plain_nr):
     """Yield each slot's gross rate, net rate and rate under an exact precoder."""
     system, streams = config.system, Streams(config.seed, replica)
     world = config.channel.start(system, config.mobility, streams)
@@ -104,6 +109,8 @@ def reference(config, replica, plain_loop):
     scale, precoder = np.sqrt(system.tx_power_w / system.noise_w), config.precoder
     learns = precoder.predict or precoder.period_slots == "adaptive"
     loop = plain_loop(precoder, system.tx_power_w / (10**-0.7 * 12))
+    coded = isinstance(config.link, Nr)
+    links = [plain_nr(config.link, system, config.rate, streams) for _ in range(2 * coded)]
     for slot in range(round(config.duration_s * 2000)):
         if slot % round(config.policy.period_ms * 2) == 0:
             pilots_left = 16  # 2 x 2 paths x log2(16 ports)
@@ -141,8 +148,14 @@ def reference(config, replica, plain_loop):
                 busy, due = busy + 1, False
                 pending[slot + precoder.delay_slots] = transceivers(heard, system)
         in_use = transceivers(H, system) if system.multi_cell else pending.pop(slot, in_use)
-        gross = np.mean([band_rate(each, in_use, config) for each in aged or [H]])
-        yield gross, gross * (14 - busy) / 14, band_rate(H, transceivers(H, system), config)
+        sinrs = band_sinrs(aged or [H], in_use, config)
+        gross, net = sum_rate(sinrs, config) * np.array([1, (14 - busy) / 14])
+        if coded:
+            gross, net = (
+                link.step(slot, sinrs, symbols, range(system.users)).sum()
+                for link, symbols in zip(links, (14, 14 - busy), strict=True)
+            )
+        yield gross, net, sum_rate(band_sinrs([H], transceivers(H, system), config), config)
 
 
 WALKING = {"mobility": RandomDirection(speed_mps=1), "duration_s": 0.06, "replicas": 1}
@@ -169,11 +182,19 @@ CASES = {
         "rate": Rate(window_ms=0.5, samples_per_slot=3, definition="mmse"),
         "replicas": 1,
     },
+    "nr": {"link": Nr()},
+    "nr in an ageing band": {
+        "link": Nr(mcs_table=1, feedback_delay_slots=1, step_db=1),
+        "rate": Rate(window_ms=0.5, samples_per_slot=2, cap_bps_hz=5),
+        "replicas": 1,
+        **BAND,
+    },
+    "nr across cells": {"link": Nr(), "system": replace(CELLS, subbands=2), "replicas": 1},
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_every_slot_agrees(case, monkeypatch, plain_loop):
+def test_every_slot_agrees(case, monkeypatch, plain_loop, plain_nr):
     # Odd, short chunks and steps put their edges everywhere in the protocol.
     monkeypatch.setattr("redris.sim.engine.lockstep._STEP_SLOTS", 17)
     monkeypatch.setattr("redris.sim.engine.downlink._CHUNK_ENTRIES", 500)
@@ -196,6 +217,6 @@ def test_every_slot_agrees(case, monkeypatch, plain_loop):
     series = simulate(config).timeseries
     for replica, rows in series.groupby("replica"):
         columns = ["gross_rate_bps_hz", "net_rate_bps_hz", "genie_precoder_rate_bps_hz"]
-        expected = np.array(list(reference(config, replica, plain_loop)))
+        expected = np.array(list(reference(config, replica, plain_loop, plain_nr)))
         assert expected[:, 1].mean() > 0.5
         np.testing.assert_allclose(rows[columns], expected, atol=1e-7)
