@@ -14,6 +14,7 @@ SECTIONS = (
     "robust",
     "fast_loop",
     "estimators",
+    "link",
 )
 
 

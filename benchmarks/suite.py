@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
-from . import estimators, fast_loop, optimum, release, robust, scaling, simulator, solvers
+from . import estimators, fast_loop, link, optimum, release, robust, scaling, simulator, solvers
 from .drops import draw_problem, read_problem
 from .measure import Table
 
@@ -35,6 +35,7 @@ def run_sections(options: Namespace) -> None:
         "simulator": lambda: simulator.tables(quick),
         "fast_loop": lambda: fast_loop.tables(quick),
         "estimators": lambda: estimators.tables(quick),
+        "link": lambda: link.tables(quick),
         "robust": lambda: robust.tables(quick),
     }
     packages = ", ".join(

@@ -40,9 +40,10 @@ class Delivery:
 
     Attributes:
         gross_bps_hz: Each user's rate if every symbol carried data, [T, M].
-        net_bps_hz: Each user's delivered bits over the whole slot and band, [T, M].
+        net_bps_hz: Each user's delivered bits over all resource elements of the slot and the band,
+            [T, M]. Both rates are 0 for an empty seat.
         blocks: The blocks sent for the first time, [T]. None for a link that never fails.
-        block_errors: How many of them failed, [T].
+        block_errors: How many of them failed, [T]. It is given whenever `blocks` is.
     """
 
     gross_bps_hz: Floats
@@ -78,7 +79,10 @@ class Link(ABC):
     def start(
         self, system: System, rate: Rate, streams: Streams
     ) -> Callable[[Reception], Delivery]:
-        """Return one replica's link, which is handed all slots in order, in any portions."""
+        """Return one replica's link, which is handed all slots in order, in any portions.
+
+        It should keep its state between portions, and draw only from `streams`.
+        """
 
     def check(self, system: System, rate: Rate) -> None:  # noqa: B027
         """Raise `SettingError` for settings that the link cannot serve."""

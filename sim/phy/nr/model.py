@@ -31,6 +31,7 @@ class Nr(Link):
     A block of C code blocks fails with probability 1 - (1 - BLER(SINR_eff))^C, by Sionna's curves.
     The base station takes the highest MCS that meets `bler_target` at the reported SINR_eff less an
     offset. A failed block is sent again ahead of new data, and the SINR_eff of its copies add up.
+    A copy that repeats only a share s of the block adds -beta ln(1 - s + s exp(-SINR_eff / beta)).
 
     Attributes:
         mcs_table: 1 reaches 64-QAM, and 2 reaches 256-QAM.
