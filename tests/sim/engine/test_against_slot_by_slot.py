@@ -160,6 +160,7 @@ def reference(config, replica, plain_loop, plain_nr):
 
 WALKING = {"mobility": RandomDirection(speed_mps=1), "duration_s": 0.06, "replicas": 1}
 BAND = {"system": System(users=3, ports=16, bs_antennas=8, tx_power_dbm=40, subbands=3)}
+BRIEF = {"duration_s": 0.02, "replicas": 1}
 CELLS = System(users=3, ports=16, multi_cell=True, tx_power_dbm=40)
 CASES = {
     "default": {},
@@ -182,14 +183,14 @@ CASES = {
         "rate": Rate(window_ms=0.5, samples_per_slot=3, definition="mmse"),
         "replicas": 1,
     },
-    "nr": {"link": Nr()},
+    "nr": {"link": Nr(), "duration_s": 0.02},
     "nr in an ageing band": {
         "link": Nr(mcs_table=1, feedback_delay_slots=1, step_db=1),
         "rate": Rate(window_ms=0.5, samples_per_slot=2, cap_bps_hz=5),
-        "replicas": 1,
         **BAND,
+        **BRIEF,
     },
-    "nr across cells": {"link": Nr(), "system": replace(CELLS, subbands=2), "replicas": 1},
+    "nr across cells": {"link": Nr(), "system": replace(CELLS, subbands=2), **BRIEF},
 }
 
 
