@@ -44,7 +44,7 @@ def summarise(
         f"The budget covers {len(replicas)} replica(s) at {len(times_s)} instants over "
         f"{times_s[-1]:g} s, at {system.tx_power_dbm:g} dBm against noise of "
         f"{system.noise_dbm:.1f} dBm. An SNR is that of a user served alone, with the best setting "
-        f"that any passive surface of {system.ports} elements could have."
+        "that any passive surface of this size could have."
     )
     return Outcome(metrics, (method, *_missing(figures), *_verdict(figures, side, system)))
 
@@ -110,6 +110,6 @@ def _verdict(figures: dict[str, Floats], side: int | None, system: System) -> It
             f"{side * system.wavelength_m / 2:.2g} m a side: system.{key}."
         )
     yield (
-        f"A surface of {system.ports} elements cannot help much here: an ideal one adds about "
+        f"A {system.ports}-element surface cannot help much here: an ideal one adds about "
         f"{best - without:.1f} bit/s/Hz to {without:.1f}{cause}. {remedy}"
     )

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
-from ..base.ndarrays import Floats
+from ..base.ndarrays import Floats, Integers
 from ..files.safe_io import replacing
 from ..world.base import World
 from ..world.paths import Paths
@@ -84,7 +85,7 @@ def scene_figure(world: World, span_s: float, output: Path | None = None) -> Fig
     return figure
 
 
-def _seen(groups: Sequence[Paths], instant_s: Floats, held: Floats | None) -> _Seen:
+def _seen(groups: Sequence[Paths], instant_s: Floats, held: NDArray[np.bool_] | None) -> _Seen:
     """`held` marks the seats to draw, and is None for the static link from the base station."""
     rows = [np.empty((0, 5))]
     for paths in groups:
@@ -103,7 +104,7 @@ def _seen(groups: Sequence[Paths], instant_s: Floats, held: Floats | None) -> _S
     return _Seen(10 * np.log10(table[:, 0]), 1e9 * table[:, 1], table[:, 2:])
 
 
-def _draw_tracks(axes: Axes, positions_m: Floats, occupants: Floats) -> float:
+def _draw_tracks(axes: Axes, positions_m: Floats, occupants: Integers) -> float:
     """Return how far from the surface the users go."""
     for seat_m, holders in zip(positions_m.swapaxes(0, 1), occupants.T, strict=True):
         changes = np.flatnonzero(np.diff(holders)) + 1
@@ -141,14 +142,17 @@ def _draw_sky(axes: Axes, feed: _Seen, near: _Seen) -> None:
         azimuths_deg, elevations_deg = np.degrees(np.arctan2([y, z], [x, np.hypot(x, y)]))
         highest_deg = abs(elevations_deg).max(initial=highest_deg)
         sizes = 3 + 45 * link.strengths**2
-        style = {"color": look.colour, "marker": look.marker, "alpha": 0.6, "lw": 0}
-        axes.scatter(azimuths_deg, elevations_deg, sizes, **style)
+        axes.scatter(
+            azimuths_deg, elevations_deg, sizes, look.colour, marker=look.marker, alpha=0.6, lw=0
+        )
     axes.set(title="(b) Seen from the surface", xlabel="azimuth (°)", ylabel="elevation (°)")
     axes.set(xlim=(-95, 95), xticks=range(-90, 91, 45), ylim=(-highest_deg - 5, highest_deg + 5))
 
 
 def _draw_delays(axes: Axes, feed: _Seen, near: _Seen, direct: _Seen) -> None:
     for link, look in ((direct, _DIRECT), (feed, _FEED), (near, _NEAR)):
-        style = {"color": look.colour, "marker": look.marker, "ms": 3.5, "alpha": 0.7}
-        axes.plot(link.delays_ns, link.gains_db, ls="", mew=0.7 * (look is _DIRECT), **style)
+        edge = 0.7 * (look is _DIRECT)  # A cross is all edge.
+        axes.scatter(
+            link.delays_ns, link.gains_db, 12, look.colour, marker=look.marker, alpha=0.7, lw=edge
+        )
     axes.set(title="(c) Paths by delay", xlabel="delay (ns)", ylabel="gain (dB)")

@@ -1,10 +1,12 @@
 """`task=inspect`: a world's link budget and picture, and how its trace or path file was read."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from ...solvers.settings import SettingError
+from ..config.batching import PROCESS_MB
 from ..config.checks import within
 from ..config.run import Config
 from ..files.safe_io import check_output
@@ -46,6 +48,7 @@ def run(config: Config, folder: Path) -> Outcome:
 
 def _budget(found: Survey, folder: Path) -> Outcome:
     config, first = found.config, found.world(0)
+    _check_memory(config, len(first.bs_paths.gains))
     scene_figure(first, found.span_s, folder / SCENE)
     times_s, amplitude = np.linspace(0, found.span_s, _INSTANTS), config.scheme.amplitude
     replicas, profiles = [], []
@@ -58,6 +61,19 @@ def _budget(found: Survey, folder: Path) -> Outcome:
     budget = summarise(replicas, times_s, config.system, folder)
     notes = *band_notes(config, profiles), *config.channel.cautions(config.system, True)
     return Outcome(budget.metrics, (*budget.notes, *notes, f"The scene is in {folder / SCENE}."))
+
+
+def _check_memory(config: Config, bs_paths: int) -> None:
+    """A world holds a response for each path of the BS link, and an SVD copies that link."""
+    system = config.system
+    columns = 2 * bs_paths + 5 * (system.antennas + system.users)
+    needed_mb = math.ceil(PROCESS_MB + 16 * system.ports * columns / 1e6)
+    if needed_mb > config.memory_budget_mb:
+        remedy = (
+            f"the budget of {system.ports} ports needs about {needed_mb} MB; raise this, or "
+            "inspect a smaller surface and read ports_to_matter"
+        )
+        raise SettingError("memory_budget_mb", config.memory_budget_mb, remedy)
 
 
 def _describe_file(config: Config, source: Raytraced | Trace, folder: Path) -> Outcome:

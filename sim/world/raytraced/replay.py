@@ -64,12 +64,16 @@ class RaytracedWorld(World):
         for start, stop in itertools.pairwise(edges):
             for direct, groups in enumerate(links):
                 paths, gains[direct, start:stop] = self._link(int(nearest[start]), bool(direct))
-                # A path that approaches also shortens, which shifts its Doppler over the band.
-                assert paths.doppler_hz is not None
-                elapsed_s = times_s[start:stop, None, None] - paths.reference_s
-                delays_s = paths.delays_s - paths.doppler_hz / self._scene.frequency_hz * elapsed_s
+                delays_s = self._delays_s(paths, times_s[start:stop])
                 groups.append(replace(paths, delays_s=delays_s, instants=slice(start, stop)))
         return UserPaths(surface=links[0], direct=links[1], path_gains=(gains[0], gains[1]))
+
+    def _delays_s(self, paths: Paths, times_s: Floats) -> Floats:
+        """A nearing path shortens. Only a band shows that, so a flat one saves the work."""
+        if self.system.subbands == 1 or paths.doppler_hz is None:
+            return paths.delays_s
+        elapsed_s = times_s[:, None, None] - paths.reference_s
+        return paths.delays_s - paths.doppler_hz / self._scene.frequency_hz * elapsed_s
 
     def _pass(self, link: TracedPaths, directions: Floats) -> Floats:
         """Return the amplitude gain of each path on its pass through an element."""

@@ -170,6 +170,11 @@ def test_empty_seats_are_left_out_and_a_short_trace_will_do(inspected, save, tmp
         inspected(output=str(tmp_path / "out.csv"))
 
 
+def test_a_surface_too_large_for_the_memory_is_refused(inspected):
+    with pytest.raises(SettingError, match=r"memory_budget_mb=2000.0: .*16777216 ports"):
+        inspected(system=System(ports=2**24))
+
+
 def test_the_shipped_scene_is_one_where_a_surface_matters(inspected):
     assert not [note for note in inspected(channel=CORNER)[1] if "cannot help" in note]
     config = Config(channel=CORNER, duration_s=0.1, replicas=1, log=Log(progress=False))
