@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -13,7 +13,7 @@ from .cascade import Cascade
 from .criterion import Criterion
 from .descent import minimise
 from .layout import Layout
-from .precision import has_kernels, widen
+from .precision import has_kernels, power, widen
 from .problem import Problem
 
 LEAST_GAIN = 1e-9  # relative; a smaller gain may be rounding error
@@ -74,6 +74,21 @@ class PhaseModel:
     @property
     def tiles(self) -> int:
         return self.terms.shape[2]
+
+    def blurred(self, variance: float) -> PhaseModel:
+        """Across cells, add the power that phase errors of `variance` would leak to each noise."""
+        terms, factors = self.terms, self.factors
+        if factors is None:
+            scattered = power(terms).sum((2, 4))
+        else:
+            a, b = factors
+            scattered = (a.square().sum(2) * b.square().sum((2, 3)).unsqueeze(2)).sum(-1)
+        kept = (1 + variance * scattered).rsqrt().unsqueeze(-1)  # [D, S, M, 1]
+        if factors is None:
+            terms = terms * kept.unsqueeze(2)
+        else:
+            factors = a * kept.unsqueeze(2), b
+        return replace(self, terms=terms, direct=self.direct * kept, factors=factors)
 
     def channels(self, phases: Tensor) -> Tensor:
         phasors = torch.exp(1j * phases).to(self.terms.dtype)

@@ -13,21 +13,14 @@ from .cascade import Cascade
 from .phase_model import PhaseModel, round_phases, tile_members
 from .precision import has_kernels
 from .problem import Problem, select_drops, subbands_as_drops
+from .quantising import TOLERANCE, best_of, quantise
 from .sampling import ChannelSamples, as_given, expected_problem
 
 SCOUTING_EVALUATIONS = 30  # enough to rank the starts
-TOLERANCE = 3e-6
+BLURS = 0.5, 0.05  # variances of a phase error, in square radians
+BLUR_EVALUATIONS = 40
 GREEDY_SWEEPS = 20
 SCREENED_TILES = 64  # with fewer, one tile's move is too large for the slope to foretell
-# If rounding and refinement lose more than this fraction of the objective, work harder.
-COSTLY_ROUNDING = 0.02
-# Strengths of the pull towards the levels, in units of what plain rounding loses a tile.
-PULLS = np.geomspace(0.03, 3, 10).tolist()
-PULL_EVALUATIONS = 25
-ANNEALING_SWEEPS = 30
-TEMPERATURE = 1.5  # at first, in units of what is still lost a tile
-
-Candidate = tuple[Tensor, Tensor]  # phases [D, T] and their loss [D]
 
 
 class Effort(NamedTuple):
@@ -119,74 +112,38 @@ class PhaseSearch:
         rngs = [np.random.default_rng(seed) for seed in problem.drop_seeds]
         leaders = self._members(problem)[:, 0]
         current = None if start is None else start[:, leaders].to(model.direct.real)
-        best = self._continuous(model, scout, rngs, current, effort)
-        if self.phase_bits is not None:
-            best = _quantise(model, best, 2**self.phase_bits, rngs, current, effort.sweeps)
-        return self._spread(problem, best[0])
-
-    def _continuous(
-        self,
-        model: PhaseModel,
-        scout: PhaseModel,
-        rngs: list[np.random.Generator],
-        current: Tensor | None,
-        effort: Effort,
-    ) -> Candidate:
-        """Rank the starts on `scout`, and follow the best on `model`."""
         draws = np.stack([rng.random((effort.restarts, model.tiles)) for rng in rngs], 1)
         starts = list(torch.from_numpy(2 * math.pi * draws).to(model.direct.real))
-        if current is not None:
-            starts.append(current)
-        tolerance, criterion = effort.tolerance, model.criterion
-
-        def best_start(judge: PhaseModel) -> Tensor:
-            if not effort.restarts:
-                return starts[0]
-            steps = min(effort.scouting, self.iterations)
-            return _best([judge.descend(phases, steps, tolerance) for phases in starts])[0]
-
-        finalists = [best_start(scout)]
-        if criterion.multi_cell and criterion.rate:
+        starts += [] if current is None else [current]
+        if problem.has_band and problem.multi_cell:
+            finalists = [self._through_blur(scout, starts), *starts[effort.restarts :]]
+        else:
+            finalists = [self._best_start(scout, starts, effort)]
+        if problem.multi_cell and model.criterion.rate:
             # Across cells, descent on the rate starves weak users early, so the sum MSE leads.
-            fair = replace(scout, criterion=replace(criterion, rate=False))
-            finalists.append(fair.descend(best_start(fair), self.iterations, tolerance)[0])
-        candidates = [model.descend(phases, self.iterations, tolerance) for phases in finalists]
-        return _best(candidates if current is None else [*candidates, model.score(current)])
+            fair = replace(scout, criterion=replace(model.criterion, rate=False))
+            lead = self._best_start(fair, starts, effort)
+            finalists.append(fair.descend(lead, self.iterations, effort.tolerance)[0])
+        candidates = [model.descend(x, self.iterations, effort.tolerance) for x in finalists]
+        best = best_of(candidates if current is None else [*candidates, model.score(current)])
+        if self.phase_bits is not None:
+            best = quantise(model, best, 2**self.phase_bits, rngs, current, effort.sweeps)
+        return self._spread(problem, best[0])
 
+    def _best_start(self, scout: PhaseModel, starts: list[Tensor], effort: Effort) -> Tensor:
+        """Rank the starts by a short descent."""
+        if not effort.restarts:
+            return starts[0]
+        steps = min(effort.scouting, self.iterations)
+        return best_of([scout.descend(phases, steps, effort.tolerance) for phases in starts])[0]
 
-def _quantise(
-    model: PhaseModel,
-    continuous: Candidate,
-    levels: int,
-    rngs: list[np.random.Generator],
-    current: Tensor | None,
-    sweeps: int,
-) -> Candidate:
-    """Round and refine. Where that loses much, also ease onto the levels, and anneal."""
-    phases, bound = continuous
-    greedy = phases.new_zeros(len(phases), sweeps, model.tiles)
-    rounded = [model.score(round_phases(x, levels)) for x in (phases, current) if x is not None]
-    best = model.refine(_best(rounded)[0], levels, greedy)
-    costly = best[1] - bound > COSTLY_ROUNDING * bound.abs()
+    def _through_blur(self, scout: PhaseModel, starts: list[Tensor]) -> Tensor:
+        """Across cells and over a band, the phases are too few to null every leak.
 
-    def keep_better(challenger: Candidate) -> Candidate:
-        return _best([best, (challenger[0], challenger[1].masked_fill(~costly, torch.inf))])
-
-    if costly.any():
-        lost = (rounded[0][1] - bound).clamp(min=0) / model.tiles
-        for pull in PULLS:
-            phases, _ = model.descend(phases, PULL_EVALUATIONS, TOLERANCE, levels, pull * lost)
-        best = keep_better(model.refine(round_phases(phases, levels), levels, greedy))
-
-        cooling = np.linspace(TEMPERATURE, 0, ANNEALING_SWEEPS, endpoint=False)[:, None]
-        draws = np.stack([rng.exponential(cooling, (len(cooling), model.tiles)) for rng in rngs])
-        lost = (best[1] - bound).clamp(min=0) / model.tiles
-        slack = torch.from_numpy(draws).to(phases) * lost[:, None, None]
-        best = keep_better(model.refine(best[0], levels, torch.cat([slack, greedy], 1)))
-    return round_phases(best[0], levels), best[1]
-
-
-def _best(candidates: list[Candidate]) -> Candidate:
-    phases, values = (torch.stack(column) for column in zip(*candidates, strict=True))
-    value, index = values.min(0)
-    return phases[index, torch.arange(len(index), device=index.device)], value
+        Descent sticks in the first deep null that it meets, so blur fills those in for a while.
+        """
+        rough, fine = (scout.blurred(variance) for variance in BLURS)
+        steps = min(BLUR_EVALUATIONS, self.iterations)
+        settled = (rough.descend(phases, steps, TOLERANCE)[0] for phases in starts)
+        best, _ = best_of([fine.descend(phases, steps, TOLERANCE) for phases in settled])
+        return fine.descend(best, math.ceil(self.iterations / 3), TOLERANCE)[0]
