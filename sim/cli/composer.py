@@ -12,6 +12,7 @@ from omegaconf import DictConfig, open_dict
 
 from ...solvers.settings import SettingError
 from ..base.errors import InputError
+from ..base.system import DEFAULT_NOISE_DBM
 from ..config.run import Config
 from .adapter import Loader
 from .advice import plain_errors, unknown_key
@@ -92,6 +93,7 @@ class Composer(Parser):
             values = changed(base, changes)
             self._check_labels(values, overrides)
             self._check_ports(values, overrides)
+            self._check_noise(values, overrides)
             return build(values)
         except SettingError as error:
             place = None if sets_key(changes, error.key) else origin(base.layers, error.key)
@@ -123,6 +125,22 @@ class Composer(Parser):
                 f"that is {ports} ports, but system.ports={values['system']['ports']} ({place}); "
                 "make them agree, or give only one",
             )
+
+    def _check_noise(self, values: dict[str, Any], overrides: Sequence[Override]) -> None:
+        """Nor can it tell its default noise, which a noise figure replaces, from the same given."""
+        system = values.get("system")
+        if not isinstance(system, dict) or system.get("noise_dbm") != DEFAULT_NOISE_DBM:
+            return
+        if system.get("noise_figure_db") is not None and self.given(overrides, "system.noise_dbm"):
+            derived_dbm = build(values).system.noise_dbm
+            if abs(derived_dbm - DEFAULT_NOISE_DBM) > 0.005:
+                raise SettingError(
+                    "system.noise_dbm",
+                    system["noise_dbm"],
+                    f"system.noise_figure_db={system['noise_figure_db']} gives {derived_dbm:.2f} "
+                    "dBm; add system.noise_figure_db=null to use this noise, or set "
+                    "system.noise_dbm=null to follow the figure",
+                )
 
     def _load(self, overrides: Sequence[Override]) -> DictConfig:
         return self.loader.load_configuration(self.config_name, lines(overrides), RunMode.RUN)

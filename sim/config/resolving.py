@@ -35,7 +35,7 @@ def resolve(config: Config) -> Config:
 
 def with_task_defaults(config: Config) -> Config:
     """Static tasks follow the paper."""
-    moving, rate = config.task == "simulate", config.rate
+    moving, rate = config.task in ("simulate", "inspect"), config.rate
     csi, channel = config.csi.for_task(moving), config.channel.for_task(moving)
     if rate.definition is None:
         rate = replace(rate, definition="sinr" if moving else "mmse")

@@ -41,7 +41,7 @@ class Config:
 
     Attributes:
         task: "simulate" moves users over time, "snapshot" is the paper's static Monte Carlo,
-            "solve" solves the matrices in `input`, and "inspect" shows how a file was read.
+            "solve" solves the matrices in `input`, and "inspect" gives a world's link budget.
         scheme: The surface and the solver that sets it, from `redris.solvers`.
         system: Sizes, powers, carrier and numerology.
         mobility: How the users move.

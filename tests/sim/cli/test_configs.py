@@ -55,6 +55,14 @@ def test_every_job_of_every_preset_is_valid(composer, preset):
     assert jobs(composer, preset)
 
 
+def test_a_noise_figure_replaces_only_a_noise_that_nobody_gave(composer):
+    words = "system.noise_figure_db=7", "system.bandwidth_hz=1e6,1e7"
+    found = [job.identity.settings["system.noise_dbm"] for job in jobs(composer, *words)]
+    assert found == [-107, -97]
+    with pytest.raises(ValueError, match=r"add system\.noise_figure_db=null"):
+        jobs(composer, "system.noise_figure_db=7", "system.noise_dbm=-100")
+
+
 def test_the_examples_in_the_help_are_valid(composer):
     help_text = composer.whole([]).hydra.help.template
     examples = re.findall(r"^  redris ((?:-m )?\S+=\S+(?: \S+=\S+)*)", help_text, re.MULTILINE)

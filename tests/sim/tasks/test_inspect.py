@@ -153,6 +153,10 @@ def test_a_surface_that_cannot_help_is_told_the_size_that_would(inspected, shape
     assert best - without == pytest.approx(2, rel=0.3)
 
 
+def test_the_world_is_the_one_that_a_simulation_meets(inspected):
+    assert inspected()[0] == inspected(channel=Geometric(user_los=True))[0]
+
+
 def test_a_surface_that_faces_away_is_told_so(inspected):
     found, notes = inspected(channel=replace(CORNER, surface_azimuth_deg=270))
     assert found["ports_to_matter"] is None
