@@ -36,14 +36,14 @@ def first_zero(losses_db: Sequence[float], leads: np.ndarray) -> float | None:
     return float(losses_db[after - 1] + share * (losses_db[after] - losses_db[after - 1]))
 
 
-def _loss_db(job: StoredJob) -> float:
+def loss_db(job: StoredJob) -> float:
     return float(job.settings.get(LOSS) or 0)
 
 
 def _rows(section: Section, metric: str) -> Iterator[Row]:
     keys = [key for key in section.grid.axes if key != LOSS]
     curves = [
-        (dict(place), sorted(jobs, key=_loss_db))
+        (dict(place), sorted(jobs, key=loss_db))
         for place, jobs in grouped(section.complete, lambda j: section.grid.place(j, keys)).items()
     ]
     for ours, jobs in curves:
@@ -58,7 +58,7 @@ def _rows(section: Section, metric: str) -> Iterator[Row]:
             leads, errors = means_and_errors([difference(job, rival, metric) for job in jobs])
             if np.isnan(leads).any():
                 continue
-            losses_db = [_loss_db(job) for job in jobs]
+            losses_db = [loss_db(job) for job in jobs]
             crossing = first_zero(losses_db, leads)
             verdict = "breaks even"
             if crossing is None:
@@ -68,7 +68,7 @@ def _rows(section: Section, metric: str) -> Iterator[Row]:
             yield {
                 "scheme": settings_label({k: v for k, v in ours.items() if is_scheme_key(k)}),
                 "rival": settings_label({k: v for k, v in theirs.items() if is_scheme_key(k)}),
-                "rival_loss_db": _loss_db(rival),
+                "rival_loss_db": loss_db(rival),
                 **{k: v for k, v in (theirs | ours).items() if not is_scheme_key(k)},
                 "verdict": verdict,
                 "break_even_db": crossing,

@@ -10,11 +10,14 @@ from .edges import edge_table
 from .grid import grouped, value_order
 from .jobs import Section
 from .labels import unit_of, value_label
+from .ladder import ladder_parts
+from .lead_map import lead_map_parts
 from .merging import SAMPLED_TASKS, alike
 from .overhead import overhead_charts
 from .paired import scheme_differences
 from .parts import Part, Row, Table
 from .run_charts import run_parts
+from .scenario_chart import scenario_parts
 from .study import find_studies
 from .study_charts import study_parts
 from .sweep_charts import curve_charts, dot_charts
@@ -83,6 +86,10 @@ def cautions(section: Section) -> Iterator[str]:
 def _sweep_parts(
     section: Section, metrics: list[str], rates: list[str], is_usual: bool
 ) -> Iterator[Part]:
+    yield from scenario_parts(section)
+    # These sweeps change many keys together, so curves against one key would be scattered points.
+    whole = [*ladder_parts(section), *lead_map_parts(section)]
+    yield from whole
     studies = find_studies(section)
     for study in studies:
         for part in study_parts(study):
@@ -93,12 +100,12 @@ def _sweep_parts(
     yield edge_table(section)
     if LOSS in section.grid.axes:
         yield from (break_even_table(section, rate) for rate in rates)
-    for metric in metrics:
+    for metric in () if whole and is_usual else metrics:
         for x in x_keys(section):
             yield from curve_charts(section, x, metric)
         if not x_keys(section):
             yield from dot_charts(section, metric)
-    if is_usual and not studies:
+    if is_usual and not studies and not whole:
         yield from overhead_charts(section)
         yield from section_distribution(section)
     rows: list[Row] = [
