@@ -1,5 +1,6 @@
 """Predicts the channel of a coming slot from past soundings, however they are spaced."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ TAPS = 16
 REFIT_SLOTS = 16
 # Faster paths that hold less than this share of a user's power may alias.
 NOTABLE_SHARE = 0.05
+# So may those within this many standard errors of a window's noise power, which may be noise alone.
+NOTABLE_ERRORS = 4
 # Exact soundings are treated as this noisy, relative to their power, which keeps R invertible.
 LEAST_NOISE = 1e-4
 
@@ -99,7 +102,10 @@ class Predictor:
         fit = self._fits[-1]
         half, spectra = len(SHIFTS) // 2, fit.spectra[fit.occupants >= 0]
         from_top = (spectra[:, :half] + spectra[:, : half - 1 : -1]).cumsum(axis=1)
-        notable = (from_top > NOTABLE_SHARE * from_top[:, -1:]).any(axis=0)
+        doubt = (
+            NOTABLE_ERRORS * self._noise_variance / math.sqrt(TAPS * self._queue.held.H.shape[2])
+        )
+        notable = (from_top > NOTABLE_SHARE * from_top[:, -1:] + doubt).any(axis=0)
         return float(2 * np.pi / np.max(-SHIFTS[:half][notable], initial=SHIFTS[half]))
 
     def forget(self, slot: int, spare: int) -> None:

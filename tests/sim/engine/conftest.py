@@ -149,7 +149,8 @@ class PlainLoop:
         if self.precoder.predict:
             weights[0] = 1
             for (p, _), user in zip(new.spectra, new.who, strict=True):
-                notable = [w for w in SHIFTS[128:] if p[abs(SHIFTS) >= w].sum() > 0.05 * p.sum()]
+                least = 0.05 * p.sum() + 4 * self.variance / np.sqrt(16 * new.H.shape[1])
+                notable = [w for w in SHIFTS[128:] if p[abs(SHIFTS) >= w].sum() > least]
                 if user >= 0 and notable:
                     longest = max(1, min(longest, int(2 * np.pi / notable[-1] / 3)))
         curve = falling([np.mean(each) for each in changes], weights)
