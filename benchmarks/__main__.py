@@ -13,6 +13,7 @@ SECTIONS = (
     "release",
     "robust",
     "fast_loop",
+    "precoding",
     "estimators",
     "link",
 )

@@ -6,7 +6,18 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
-from . import estimators, fast_loop, link, optimum, release, robust, scaling, simulator, solvers
+from . import (
+    estimators,
+    fast_loop,
+    link,
+    optimum,
+    precoding,
+    release,
+    robust,
+    scaling,
+    simulator,
+    solvers,
+)
 from .drops import draw_problem, read_problem
 from .measure import Table
 
@@ -34,6 +45,7 @@ def run_sections(options: Namespace) -> None:
         "release": lambda: release.tables(quick),
         "simulator": lambda: simulator.tables(quick),
         "fast_loop": lambda: fast_loop.tables(quick),
+        "precoding": lambda: precoding.tables(quick),
         "estimators": lambda: estimators.tables(quick),
         "link": lambda: link.tables(quick),
         "robust": lambda: robust.tables(quick),

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from ...solvers.kernels.criterion import kernel
-from ...solvers.kernels.precoder import invert
+from ...solvers.kernels.precoder import invert, subroutine
 from ..base.ndarrays import Complexes, Flags, Floats, Integers
 from .soundings import Soundings
 
@@ -64,7 +64,7 @@ def refit(spectra: Floats, window: Soundings, noise: Floats) -> Floats:
     return spectra
 
 
-@kernel
+@subroutine
 def _multiply(left: Complexes, right: Complexes, product: Complexes) -> None:
     """All three are square, and `right` is Hermitian, so that both are read along their rows."""
     for k in range(len(left)):

@@ -7,10 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..criterion import NOISE_FLOOR
-from .criterion import Complex, Real, kernel
+from .compiling import compiler
+from .criterion import FAST, Complex, Real, kernel
+
+# For what only kernels call, and which allocates nothing. It compiles in half the time.
+subroutine = compiler(fastmath=FAST, error_model="numpy", no_cpython_wrapper=True, _nrt=False)
 
 
-@kernel
+@subroutine
 def invert(matrix: Complex) -> None:
     """Gauss-Jordan in place. A positive definite matrix needs no pivoting."""
     size = len(matrix)
@@ -26,7 +30,7 @@ def invert(matrix: Complex) -> None:
                     matrix[m, n] -= lead * matrix[pivot, n]
 
 
-@kernel
+@subroutine
 def _error_matrix(H: NDArray[Any], roots: Real, re: Real, im: Real, E: Complex) -> None:
     """Fill B = diag(roots) H and E = (I + B B^H)^-1.
 

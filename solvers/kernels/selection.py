@@ -3,11 +3,12 @@
 import math
 
 from ..sum_rate import LEAST_RESIDUAL
-from .criterion import Complex, Real, kernel
+from .criterion import Complex, Real
+from .precoder import subroutine
 from .wiener import Integers
 
 
-@kernel
+@subroutine
 def select_greedily(
     gram: Complex, weights: Real, A: Complex, chosen: Integers, work: Real, powers: Real
 ) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..sum_rate import EVERY_SUBSET_USERS, MOST_STEPS, NEWTON_STEPS, TOLERANCE
 from .criterion import Complex, Real, kernel
+from .precoder import subroutine
 from .selection import select_greedily
 from .wiener import Integers
 
@@ -16,7 +17,7 @@ from .wiener import Integers
 WEIGHTS, POWERS, TRIAL, ERRORS, FLOORS, PRICES = range(6)
 
 
-@kernel
+@subroutine
 def _uplink(gram: Complex, members: Integers, count: int, K: Complex, work: Real) -> float:
     """Fill K, and the errors T_mm, floors 1 / g_m and prices of the trial. Return its rate.
 
@@ -53,7 +54,7 @@ def _uplink(gram: Complex, members: Integers, count: int, K: Complex, work: Real
     return rate
 
 
-@kernel
+@subroutine
 def _water_fill(count: int, work: Real) -> None:
     """Make the trial the water-filling for the floors and prices."""
     level, total = -math.inf, 0.0
@@ -74,7 +75,7 @@ def _water_fill(count: int, work: Real) -> None:
         work[TRIAL, m] = work[TRIAL, m] / total if total > 0 else 1 / count
 
 
-@kernel
+@subroutine
 def _climb(gram: Complex, members: Integers, count: int, K: Complex, work: Real) -> float:
     """Climb from the trial. Fill the best powers, and return their rate."""
     best = -1.0
@@ -95,7 +96,7 @@ def _climb(gram: Complex, members: Integers, count: int, K: Complex, work: Real)
     return best
 
 
-@kernel
+@subroutine
 def _enlist(chosen: Real, start: Real, weights: Real, members: Integers, work: Real) -> int:
     """Make members of the users with `chosen` above 0, and a trial of their shares of `start`."""
     count, total = 0, 0.0
@@ -109,7 +110,7 @@ def _enlist(chosen: Real, start: Real, weights: Real, members: Integers, work: R
     return count
 
 
-@kernel
+@subroutine
 def _ceiling(gram: Complex, members: Integers, count: int, work: Real) -> float:
     """Bound the members' rate by that without interference, in its Lagrangian form."""
     weight, volume, bound = 0.0, 1.0, 0.0
@@ -122,7 +123,7 @@ def _ceiling(gram: Complex, members: Integers, count: int, work: Real) -> float:
     return bound + weight / volume
 
 
-@kernel
+@subroutine
 def _downlink(
     H: Complex, members: Integers, count: int, K: Complex, work: Real, system: Real, beams: Complex
 ) -> None:
