@@ -32,18 +32,16 @@ def _line_shapes() -> Floats:
     Those of the negative lines are their conjugates.
     """
     angles = np.arange(LONGEST_LAG_SLOTS + 1)[:, None] * _SHIFTS
-    shapes: Floats = np.stack([np.cos(angles), np.sin(angles)]) * np.exp(
-        -((WIDTH * angles) ** 2) / 2
-    )
+    fading = np.exp(-((WIDTH * angles) ** 2) / 2)
+    shapes: Floats = np.stack([np.cos(angles), np.sin(angles)]) * fading
     return shapes
 
 
 def correlation(spectra: Floats, lags: int) -> Complexes:
     """Return r [M, `lags`] from lag 0 on, for the line powers `spectra` [M, G]."""
     negative, positive = spectra[:, len(_SHIFTS) - 1 :: -1], spectra[:, len(_SHIFTS) :]
-    real, imaginary = (
-        np.array([positive + negative, positive - negative]) @ _line_shapes()[:, :lags].mT
-    )
+    folded = np.array([positive + negative, positive - negative])
+    real, imaginary = folded @ _line_shapes()[:, :lags].mT
     r: Complexes = real + 1j * imaginary
     return r
 
@@ -85,7 +83,12 @@ def _climb(
     noise: Floats,
     shapes: Floats,
 ) -> None:
-    """Take the steps of `refit` in place. Sums over the lines are formed once for each lag."""
+    """Take the steps of `refit` in place. Sums over the lines are formed once for each lag.
+
+    `by_lag` holds r, and the sums of the entries of R^-1 C R^-1 and of R^-1 that have each lag.
+    `lines` first holds the sum and difference of the powers at +w and -w, and then the even and odd
+    parts of the two traces.
+    """
     count, half = len(slots), shapes.shape[2]
     span = slots[-1] - slots[0] + 1
     inverse, left = np.empty((count, count), np.complex128), np.empty((count, count), np.complex128)

@@ -65,10 +65,8 @@ class FairScheduler:
         if count <= 0:
             return
         rates, occupants = map(np.concatenate, zip(*self._waiting, strict=True))
-        self._waiting, self._known_slots = (
-            [(rates[count:], occupants[count:])],
-            self._known_slots + count,
-        )
+        self._waiting = [(rates[count:], occupants[count:])]
+        self._known_slots += count
         # From the newest slot back, for as long as the seat had the same user.
         newest, ages = occupants[count - 1], np.arange(count)[:, None]
         stayed = np.logical_and.accumulate(occupants[count - 1 :: -1] == newest)
