@@ -31,7 +31,7 @@ from redris.sim.engine.pilot_turns import PilotTurns
 from redris.sim.phy.transmitter import Transmitter
 from redris.sim.protocol.beam_sweep import Sweeper
 from redris.sim.world.base import links_at
-from redris.solvers import Codebook, NoSurface, RedrisPartial, Scheme, SettingError, transceiver
+from redris.solvers import Codebook, NoSurface, RedrisTwoPort, Scheme, SettingError, transceiver
 
 USERS = 5
 FAIR = Precoder(kind="scheduled", weights=(1, 2, 1, 3, 1), memory_ms=8, update_slots=4)
@@ -61,7 +61,7 @@ class SlowToReport(Shannon):
 
 
 BASE = Config(
-    scheme=RedrisPartial(active_ports=6),
+    scheme=RedrisTwoPort(),
     system=System(users=USERS, ports=16, bs_antennas=3, tx_power_dbm=40),
     mobility=Crowded(),
     precoder=FAIR,
