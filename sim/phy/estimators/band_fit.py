@@ -16,8 +16,10 @@ from ...base.ndarrays import Complexes, Floats, Integers
 from .band_looks import BandLooks, centred
 from .fitting import Fit, Guess, Samples
 
-# A step must promise this much for each path, and this share of what unfound paths cost.
-_TOLERANCE, _CLUTTER_TOLERANCE = 0.2, 0.03
+# A step must promise this much for each path, and this share of the misfit beyond the noise.
+_TOLERANCE, _CLUTTER_TOLERANCE = 0.3, 0.04
+# A step promises about this share of what the one before did.
+_CONVERGENCE = 0.1
 # Added to the diagonal of products in single precision, as a share of it.
 _RIDGE = 1e-5
 
@@ -72,23 +74,25 @@ class BandSamples(Samples):
     def fit(self, guess: Guess, steps: int = 12) -> "BandFit":
         """Levenberg-Marquardt on the slopes, with the gains at their best for each."""
         best, damping = self._at(guess), 1e-3
-        clutter = (1 - self.trust).sum() * self.freedom
-        tolerance = _TOLERANCE * len(guess) + _CLUTTER_TOLERANCE * len(self.by_mode) * clutter
         for _ in range(steps - 1 if len(guess) else 0):
             normal, pull = best.normal_equations
             step = np.linalg.solve(normal + damping * np.diag(normal.diagonal()), pull)
             slopes = best.paths.slopes + step.reshape(len(guess), -1)
             slopes[:, 2] = slopes[:, 2].clip(-self.most_shift, self.most_shift)
-            if (promised := (slopes - best.paths.slopes).ravel() @ pull) < tolerance:
+            if (promised := (slopes - best.paths.slopes).ravel() @ pull) < self._tolerance(best):
                 break
             trial = self._at(replace(guess, slopes=slopes))
             if trial.cost >= best.cost:
                 damping = max(10 * damping, 0.3)
                 continue
             best, damping = trial, damping / 5
-            if promised < 3 * tolerance:  # The next step would promise far less.
+            if _CONVERGENCE * promised < self._tolerance(best):
                 break
         return best
+
+    def _tolerance(self, fit: "BandFit") -> float:
+        noise = self.trust.sum() * len(self.by_mode) * np.count_nonzero(self.weights)
+        return float(_TOLERANCE * len(fit.paths) + _CLUTTER_TOLERANCE * max(fit.cost - noise, 0))
 
     def _at(self, paths: Guess) -> "BandFit":
         (F, Q, S), P, trusted = self.by_mode.shape, len(paths), self._trusted
@@ -107,14 +111,16 @@ class BandSamples(Samples):
         cost += np.vdot(paths.precisions, (paths.slopes - paths.means) ** 2) / 2
         variances, rest = abs(covariance.diagonal()), rest.reshape(F, Q, S)
         misfit = self.direct.whitened(rest).reshape(F * Q, S)
-        return BandFit(self, paths, cost, gains, variances, misfit, rest, responses, turns, gains)
+        left = rest, responses, turns, gains, covariance
+        return BandFit(self, paths, cost, gains, variances, misfit, *left)
 
 
 @dataclass(frozen=True)
 class BandFit(Fit):
     """`rest` [F, Q, S] is the trusted misfit, whitened once. `misfit` is whitened twice.
 
-    It was left by the paths' `responses` [P, R, S], `turns` [P, F] and `fitted` gains [P].
+    It was left by the paths' `responses` [P, R, S], `turns` [P, F] and `fitted` gains [P], whose
+    covariance is `gain_covariance`.
     """
 
     samples: BandSamples
@@ -122,8 +128,22 @@ class BandFit(Fit):
     responses: Complexes
     turns: Complexes
     fitted: Complexes
+    gain_covariance: Complexes
 
-    @property
+    def needed(self, evidence: float) -> Integers:
+        """Return the paths that remain once those with less `evidence` have gone, weakest first."""
+        gains, covariance, kept = self.gains, self.gain_covariance, np.arange(len(self.gains))
+        while len(kept):
+            shown = abs(gains[kept]) ** 2 / abs(covariance[kept, kept])
+            if shown.min() >= evidence:
+                break
+            gone, kept = kept[shown.argmin()], np.delete(kept, shown.argmin())
+            taken = covariance[:, gone] / covariance[gone, gone]
+            gains = gains - taken * gains[gone]
+            covariance = covariance - np.outer(taken, covariance[gone])
+        return kept
+
+    @cached_property
     def energies(self) -> Floats:
         """Of the misfit in each of a subband's modes, [Q], whatever their trust."""
         energies: Floats = np.vecdot(self.rest, self.rest).real.sum(axis=0) / self.samples.trust

@@ -73,6 +73,12 @@ class BandLooks(ABC):
         heard: Floats = self.coverage.sum(axis=0, dtype=float)[self.in_view]
         return heard
 
+    @cached_property
+    def mode_energies(self) -> Floats:
+        """The mean over the directions of each mode's `coverage`, [R]."""
+        energies: Floats = self.coverage.mean(axis=1, dtype=float)
+        return energies
+
     @property
     @abstractmethod
     def coverage(self) -> Floats:

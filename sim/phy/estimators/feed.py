@@ -15,9 +15,10 @@ from ..estimator import Knowledge, scattered
 
 # Modes of H_bs below this share of the strongest one's amplitude are left out.
 _NEGLIGIBLE = 1e-5
-# Over a band, so is a long tail of weak modes that together hold this share of the power.
-_TAIL = 0.03
-# A tail begins after at least this many modes of the whole band, or of one subband.
+# Over a band, so are the weakest modes that together hold the first share of the power. A tail
+# that is longer than its head is cut at the second.
+_TAIL, _LONG_TAIL = 1e-3, 0.03
+# A head has at least this many modes of the whole band, or of one subband.
 _HEAD, _SUBBAND_HEAD = 16, 8
 
 # Each seat's row of a link, with the subbands side by side, and the error variance of an entry.
@@ -60,7 +61,9 @@ class Feed:
         if "feed" not in known.memory:
             H_bs = side_by_side(known.H_bs, known.system.subbands)
             U, strengths, antennas = np.linalg.svd(H_bs, full_matrices=False)
-            rank = _rank(strengths**2, _HEAD if known.system.subbands > 1 else len(strengths))
+            rank = max(1, int((strengths > _NEGLIGIBLE * strengths[0]).sum()))
+            if known.system.subbands > 1:
+                rank = _rank(strengths**2, _HEAD)
             norm = float(np.linalg.norm(strengths))
             most_power = (norm * known.scheme.amplitude) ** 2 / known.noise_variance
             modes = U[:, :rank] * strengths[:rank] / (norm or 1)
@@ -111,6 +114,7 @@ class Feed:
 
 def _rank(powers: Floats, head: int) -> int:
     """Return how many of the modes with these falling `powers` are worth their time."""
-    rank = max(1, int((powers > _NEGLIGIBLE**2 * powers[0]).sum()))
-    head = max(head, 1 + int((powers.cumsum() < (1 - _TAIL) * powers.sum()).sum()))
-    return head if rank > 2 * head else rank
+    shares = (1 - np.array([_TAIL, _LONG_TAIL])) * powers.sum()
+    rank, strong = (1 + np.searchsorted(powers.cumsum(), shares)).tolist()
+    head = max(head, strong)
+    return int(head if rank > 2 * head else rank)

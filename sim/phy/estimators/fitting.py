@@ -1,8 +1,9 @@
 """One user's samples, explained as a few paths through the surface plus a direct link."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -122,6 +123,12 @@ class Fit(ABC):
     def beside_surface(self) -> Complexes:
         """The weighted samples [S, F N] without the paths: the direct link and noise."""
         return (self.samples.received - self._through_surface) * self.samples.weights[:, None]
+
+    def beside(self, direct: DirectLink) -> Self:
+        """Return the same paths beside another view of the direct link."""
+        fit = replace(self, samples=replace(self.samples, direct=direct))
+        vars(fit)["beside_surface"] = self.beside_surface
+        return fit
 
     def retuned(self, path: int, shifts: Floats) -> "Fit":
         """Refit from the best of `shifts` for one path, if that fits far better."""

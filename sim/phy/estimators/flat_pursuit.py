@@ -9,7 +9,7 @@ import numpy as np
 from .fitting import Fit, Guess
 from .flat_fit import FlatSamples
 from .kernels import PARAMETERS
-from .pursuit import FAINTEST, Pursuit
+from .pursuit import FAINTEST, Found, Pursuit
 
 # The most Doppler shifts from which a new path is refined.
 _RIVALS = 2
@@ -19,26 +19,24 @@ _RIVALS = 2
 class FlatPursuit(Pursuit):
     samples: FlatSamples
 
-    def run(self, start: Guess | None = None) -> Fit:
+    def run(self, start: Guess | None = None) -> Found:
         fit = self._pruned(self.samples.fit(start)) if start else self._empty
         for _ in range(2 * self.max_paths):
             if len(fit.paths) >= self.max_paths or (better := self._extended(fit)) is None:
                 break
             fit = self._pruned(better)
         direct = self.samples.direct.learnt(fit.beside_surface, rounds=2)
-        samples = replace(self.samples, direct=direct)
         # The cautious first view of the direct link matters only where it took many symbols.
-        if self.samples.freedom > 0.85 * len(samples.weights):
-            return replace(fit, samples=samples)
-        return samples.fit(fit.paths)
-
-    def _unexplained(self, fit: Fit) -> float:
-        noise = self._noise
-        return max(float(np.vdot(fit.misfit, fit.misfit).real) - noise - math.sqrt(noise), 0)
+        if self.samples.freedom > 0.85 * len(self.samples.weights):
+            fit = fit.beside(direct)
+        else:
+            fit = replace(self.samples, direct=direct).fit(fit.paths)
+        excess = np.vdot(fit.misfit, fit.misfit).real - self._noise - math.sqrt(self._noise)
+        return self._found(fit, max(float(excess), 0))
 
     @cached_property
     def _empty(self) -> Fit:
-        return self.samples.fit(self._new(np.zeros((0, PARAMETERS))), steps=1)
+        return self.samples.fit(self._new(np.zeros((0, PARAMETERS)), 0.0), steps=1)
 
     @property
     def _energy(self) -> float:
@@ -64,7 +62,7 @@ class FlatPursuit(Pursuit):
         )
         least = max(0.7 * self._threshold, 0.85 * scores.max())
         rivals = [i for i in np.argsort(-scores)[:_RIVALS] if scores[i] > least]
-        tried = [samples.fit(fit.paths + self._new(slopes[[i]])) for i in rivals]
+        tried = [samples.fit(fit.paths + self._new(slopes[[i]], self._power)) for i in rivals]
         return min([fit, *tried], key=lambda each: each.cost)
 
     def _pruned(self, fit: Fit) -> Fit:

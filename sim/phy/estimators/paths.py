@@ -52,9 +52,9 @@ class PathsCsi(Estimator):
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
         surface, direct = {}, {}
         for seat, _, pursuit in self._pursuits(known, pilots):
-            fit = pursuit.run()
+            fit, unfound_power = pursuit.run()
             link, error = fit.surface_at(0.0)
-            surface[seat] = link, error + pursuit.unfound_power(fit)
+            surface[seat] = link, error + unfound_power
             direct[seat] = fit.direct_at(0.0)
         return Feed.of(known).estimate(surface, direct)
 

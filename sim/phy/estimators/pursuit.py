@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from .fitting import Fit, Guess, Samples
 _MARGIN = 4.0
 # A path is not worth its time below this share of the link's power.
 FAINTEST = 1e-4
+
+
+class Found(NamedTuple):
+    """A `fit`, and the power an entry of the paths that it lacks."""
+
+    fit: Fit
+    unfound_power: float
 
 
 @dataclass(frozen=True)
@@ -29,24 +37,20 @@ class Pursuit(ABC):
     max_paths: int
 
     @abstractmethod
-    def run(self, start: Guess | None = None) -> Fit:
+    def run(self, start: Guess | None = None) -> Found:
         """Add to the paths of `start`, drop the needless ones, and learn the direct link."""
-
-    @abstractmethod
-    def _unexplained(self, fit: Fit) -> float:
-        """Return the energy in the misfit that is clearly more than noise."""
 
     @property
     @abstractmethod
     def _energy(self) -> float:
         """The energy that came through the surface, by the samples' moment."""
 
-    def unfound_power(self, fit: Fit) -> float:
-        """Return the power an entry of paths that `fit` lacks: seen in its misfit, or never lit."""
+    def _found(self, fit: Fit, unexplained: float) -> Found:
+        """Paths that `fit` lacks leave the energy `unexplained` beyond the noise, or were not lit."""
         heard, power = self._heard, max(fit.power, self._power)
         # A path that is heard too faintly is missed.
         missed = power * np.mean(1 / (1 + (power * heard / self._threshold) ** 2))
-        return float(min(self._unexplained(fit) / (heard.mean() + 1e-30) + missed, power))
+        return Found(fit, float(min(unexplained / (heard.mean() + 1e-30) + missed, power)))
 
     @cached_property
     def _share(self) -> float:
@@ -73,9 +77,8 @@ class Pursuit(ABC):
         delays = self.samples.feed.known.system.subbands
         return math.log(len(self.heard) * len(self._shifts) * delays) + _MARGIN
 
-    def _new(self, slopes: Floats) -> Guess:
+    def _new(self, slopes: Floats, power: float) -> Guess:
         """Any direction or delay is as likely as another, and a small shift likelier than not."""
         means, precisions = slopes.copy(), np.full(slopes.shape, 0.3)
         means[:, 2], precisions[:, 2] = 0, (2 / self.samples.most_shift) ** 2
-        powers = np.full(len(slopes), self._power if len(slopes) else 0.0)
-        return Guess(slopes, means, precisions, powers)
+        return Guess(slopes, means, precisions, np.full(len(slopes), power))

@@ -46,7 +46,7 @@ class Track:
     def trained(pursuit: Pursuit, occupant: int, time_s: float, before: "Track | None") -> "Track":
         """Return the track after a training at `time_s`, starting from the user's own, if any."""
         same = before is not None and before.occupant == occupant
-        fit = pursuit.run(before.expected(time_s) if before and same else None)
+        fit, unfound_power = pursuit.run(before.expected(time_s) if before and same else None)
         direct, error = fit.direct_at(0.0)
         return Track(
             occupant=occupant,
@@ -56,7 +56,7 @@ class Track:
             trained_s=time_s,
             trained_power=fit.power,
             direct_power=float(np.mean(abs(direct) ** 2)) + error,
-            unfound_power=pursuit.unfound_power(fit),
+            unfound_power=unfound_power,
         )
 
     def surface_at(self, time_s: float) -> tuple[Complexes, float]:
