@@ -42,6 +42,16 @@ def caution_notes(config: Config) -> Iterator[str]:
             f"and is scored on all {system.subbands}. scheme=redris_search and scheme=reflective "
             "optimise over the band."
         )
+    length = config.csi.pilot_length
+    if length and length * system.subbands > system.subcarriers and config.task != "inspect":
+        most = system.subcarriers // system.subbands
+        fewer = f"system.subbands={system.subcarriers} or fewer"
+        remedy = f"csi.pilot_length=null, which is {most}" if most else fewer
+        yield (
+            f"csi.pilot_length={length} in each of {system.subbands} subband(s) needs more than "
+            f"the band's {system.subcarriers} subcarriers, so the pilots get more energy than "
+            f"they are charged for; use {remedy}."
+        )
     if over_time and system.guard_symbols > 1 and config.scheme.needs_csi:
         yield (
             f"system.guard_symbols={system.guard_symbols} is paid when a new setting takes effect. "

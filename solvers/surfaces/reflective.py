@@ -13,7 +13,7 @@ from ..settings import SettingError
 from .base import STORED_ROUNDING, SettingPicture, Surface
 from .codecs.base import Codec, CodecOptions, Setting
 from .codecs.phases import Beams, PhaseChanges, Phases
-from .training import Hardware, spread_phases
+from .training import Hardware, spread_phases, spread_symbols
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -81,9 +81,7 @@ class ReflectiveSurface(Surface):
         return f"phases that keep to scheme.phase_bits={bits} and scheme.group_size={side}"
 
     def training_symbols(self, hardware: Hardware) -> int:
-        """Every symbol hears every path, so the length grows only with log K."""
-        bits = math.log2(2 * hardware.layout.elements)
-        return math.ceil(bits * (0.7 + 4 / hardware.modes)) + 2
+        return spread_symbols(hardware)
 
     def picture(self, setting: Setting) -> SettingPicture:
         return SettingPicture(title="Phases", values=np.degrees(setting) % 360, unit="degrees")

@@ -19,6 +19,10 @@ Floats = NDArray[np.float64]
 _FAINT = 1e-3
 # Over a band a mode must be stronger, since a pilot there tells of a delay too.
 _FAINT_IN_BAND = 1e-2
+# The delays that a band typically tells apart, beyond the first.
+_DELAYS = 3
+# Over a band, this many pairs count in full, however weak their beams.
+_PAIRS_IN_BAND = 10
 # The least share of the strongest port's power on which a further pair is worth counting.
 _SIDELOBE = 0.01
 # The share of a path's power that a port typically catches as sidelobes, beside a port in view.
@@ -55,6 +59,11 @@ class Hardware:
         powers = np.mean(np.linalg.svd(apart, compute_uv=False) ** 2, axis=0)
         faint = _FAINT if self.subbands == 1 else _FAINT_IN_BAND
         return max(1, int((powers > faint * powers[0]).sum()))
+
+    @property
+    def measurements(self) -> int:
+        """What a symbol tells of a link. Over a band, its delays count as further modes."""
+        return self.modes + min(self.subbands - 1, _DELAYS)
 
     @property
     def pairs(self) -> int:
@@ -116,12 +125,22 @@ def scan_symbols(hardware: Hardware) -> int:
     """Return the length of a scan that finds a few paths.
 
     Pairs beyond the rank of H_bs feed on sidelobes. Their pilots add up at the base station, and
-    so tell less.
+    so tell less. Over a band, each path's delay makes up for that.
     """
     powers = np.linalg.norm(_beams(hardware), axis=1) ** 2
     fed = min(hardware.pairs, int((powers > _SIDELOBE * powers.max()).sum()))
     apart = min(hardware.pairs, hardware.modes)
-    return hardware.sweep_symbols(apart + max(fed - apart, 0) / 2)
+    least = min(hardware.pairs, _PAIRS_IN_BAND) if hardware.subbands > 1 else 1
+    return hardware.sweep_symbols(max(apart + max(fed - apart, 0) / 2, least))
+
+
+def spread_symbols(hardware: Hardware) -> int:
+    """Return the length of `spread_phases` that finds a few paths.
+
+    Every symbol hears every path, so the length grows only with log K.
+    """
+    bits = math.log2(2 * hardware.layout.elements)
+    return math.ceil(bits * (0.7 + 4 / hardware.measurements)) + 2
 
 
 def _beams(hardware: Hardware) -> Complexes:

@@ -149,6 +149,20 @@ class BandFit(Fit):
         energies: Floats = np.vecdot(self.rest, self.rest).real.sum(axis=0) / self.samples.trust
         return energies
 
+    @cached_property
+    def unexplained(self) -> float:
+        """The misfit's energy beyond the noise, judged where no direct link can reach."""
+        samples, shared = self.samples, self.samples.direct.shared
+        free = np.count_nonzero(samples.weights) - len(shared)
+        if free < 1:
+            return float(self.energies.sum())
+        basis = shared / np.linalg.norm(shared, axis=1, keepdims=True)
+        rest = (self.rest / np.sqrt(samples.trust[:, None])).reshape(-1, shared.shape[1])
+        rest -= (rest @ basis.conj().T) @ basis
+        count = len(rest) * free
+        excess = np.vdot(rest, rest).real - count * samples.weights.max() ** 2 - count**0.5
+        return float(max(excess, 0) * samples.freedom / free)
+
     def matched(self, trust: Floats) -> Complexes:
         """Return the conjugate misfit [F, R, S] in the feed's modes, under another `trust`."""
         mixing = self.samples.mixing * (trust / self.samples.trust).astype(np.float32)[:, None]

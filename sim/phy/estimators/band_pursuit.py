@@ -10,6 +10,7 @@ from scipy import fft
 
 from ...base.ndarrays import Complexes, Floats, Integers
 from .band_fit import BandFit, BandSamples
+from .direct import DirectLink
 from .fitting import Guess
 from .grid import OVERSAMPLING
 from .pursuit import FAINTEST, Found, Pursuit
@@ -23,9 +24,11 @@ _PEERS = 0.25
 _STEPS, _LAST_STEPS = 3, 6
 # A round that leaves more than this share of the misfit has met clusters of weak rays.
 _CLUTTERED = 0.4
+# Below this share of the link's energy, they do not matter.
+_MINOR = 1e-3
 # A path that is fitted to a cluster takes up about this many samples. The factor that this puts on
 # the error is at most exp(`_MOST_OVERFIT`).
-_TAKEN, _MOST_OVERFIT = 6.0, 3.0
+_TAKEN, _MOST_OVERFIT = 5.0, 3.0
 # The share of the unexplained power that a new path is expected to have.
 _NEW_SHARE = 0.3
 _BLOCK_ENTRIES = 2**20
@@ -41,7 +44,7 @@ class BandPursuit(Pursuit):
             fit = self._pruned(self.samples.trusting(fit.energies).fit(start, _STEPS))
         cluttered = False
         while (room := self.max_paths - (count := len(fit.paths))) > 0:
-            samples, before = self.samples.trusting(fit.energies), self._unexplained(fit)
+            samples, before = self.samples.trusting(fit.energies), fit.unexplained
             # A new path is no stronger than what is left, or faint directions would breed ghosts.
             power = min(max(before, self._threshold) / (self._heard.mean() + 1e-30), self._power)
             slopes = self._candidates(fit, samples, min(room, 3 * count + 2), power)
@@ -51,24 +54,31 @@ class BandPursuit(Pursuit):
             paths = replace(fit.paths, powers=powers) + self._new(slopes, _NEW_SHARE * power)
             fit = self._pruned(samples.fit(paths, _STEPS))
             # A few paths leave little, whereas each one takes only a little from a cluster of rays.
-            cluttered = self._unexplained(fit) > _CLUTTERED * before
+            cluttered = fit.unexplained > _CLUTTERED * before
             if len(fit.paths) <= count or (cluttered and 2 * len(fit.paths) >= self.max_paths):
                 break
-        # Paths that are fitted to a cluster take up some of the rest, and are wrong by as much.
-        overfit = math.exp(min(2 * _TAKEN * len(fit.paths) / self._spread(fit), _MOST_OVERFIT))
-        unexplained = overfit * self._unexplained(fit)
         direct = self.samples.direct.learnt(fit.beside_surface, rounds=2)
-        if cluttered:  # Its error is not that of the noise, so a finer fit would gain nothing.
-            return self._found(fit.beside(direct), unexplained)
-        samples = replace(self.samples.trusting(fit.energies), direct=direct)
-        return self._found(samples.fit(fit.paths, _LAST_STEPS), unexplained)
+        if cluttered and fit.unexplained > _MINOR * self._energy:
+            return self._among_clusters(fit, direct)
+        fit = replace(self.samples.trusting(fit.energies), direct=direct).fit(
+            fit.paths, _LAST_STEPS
+        )
+        return Found(fit, self._unfound_power(fit, fit.unexplained))
 
-    def _spread(self, fit: BandFit) -> float:
-        """Return the independent samples that the misfit fills. Clusters crowd into a few delays."""
-        loudness = self._loudness(self._by_delay(fit, self.samples))
-        shares = loudness / (loudness.sum() or 1)
-        cells = 1 / max(float((shares**2).sum()), 1 / shares.size) / _DELAYS_PER_SUBBAND
-        return max(self.samples.freedom * cells, 1)
+    def _among_clusters(self, fit: BandFit, direct: DirectLink) -> Found:
+        """The rays left out set the error, not the noise, so a finer fit would gain nothing.
+
+        Fitted paths take up some of those rays, and are wrong by as much. Faint ones may be ghosts.
+        """
+        cells = abs(self._by_delay(fit, self.samples)) ** 2
+        cells *= self.samples.looks.mode_energies[:, None] / (cells.max() or 1)
+        # The independent samples that the rays fill, which crowd into a few delays and modes.
+        filled = 2 * cells.sum() ** 2 / (np.vdot(cells, cells) + 1e-30) / _DELAYS_PER_SUBBAND
+        filled *= self.samples.freedom / cells.shape[2]
+        overfit = math.exp(min(2 * _TAKEN * len(fit.paths) / max(filled, 1), _MOST_OVERFIT))
+        ghosts = np.minimum(abs(fit.gains) ** 2, self._threshold * fit.variances).sum()
+        unfound_power = self._unfound_power(fit, overfit * fit.unexplained) + float(ghosts)
+        return Found(fit.beside(direct), unfound_power, clustered=True)
 
     def _by_delay(self, fit: BandFit, samples: BandSamples) -> Complexes:
         """Return the conjugate misfit [D, R, S] on a grid of delays, under the samples' trust."""
@@ -76,36 +86,13 @@ class BandPursuit(Pursuit):
         matched: Complexes = fft.ifft(fit.matched(samples.trust), delays, axis=0, norm="forward")
         return matched
 
-    def _loudness(self, matched: Complexes) -> Floats:
-        """Return what each delay and mode [D, R] adds to the score of a path that is not there."""
-        energies: Floats = np.vecdot(matched, matched).real * self.samples.looks.mode_energies
-        return energies
-
-    def _unexplained(self, fit: BandFit) -> float:
-        """Only time courses that no direct link can have count, so that the noise is known."""
-        samples, basis = self.samples, self._direct_basis
-        rest = (fit.rest / np.sqrt(fit.samples.trust[:, None])).reshape(-1, basis.shape[1])
-        free = np.count_nonzero(samples.weights) - len(basis)
-        if free < 1:
-            return float(fit.energies.sum())
-        rest -= (rest @ basis.conj().T) @ basis
-        noise = len(rest) * free * samples.weights.max() ** 2
-        excess = np.vdot(rest, rest).real - noise - math.sqrt(len(rest) * free)
-        return float(max(excess, 0) * samples.freedom / free)
-
-    @cached_property
-    def _direct_basis(self) -> Complexes:
-        shared = self.samples.direct.shared
-        basis: Complexes = shared / np.linalg.norm(shared, axis=1, keepdims=True)
-        return basis
-
     @cached_property
     def _empty(self) -> BandFit:
         return self.samples.fit(self._new(np.zeros((0, _SLOPES)), 0.0))
 
     @property
     def _energy(self) -> float:
-        return self._unexplained(self._empty)
+        return self._empty.unexplained
 
     def _pruned(self, fit: BandFit) -> BandFit:
         kept = fit.needed(0.7 * self._threshold)
@@ -122,7 +109,7 @@ class BandPursuit(Pursuit):
             1 / (_NEW_SHARE * power)
         )
         factors = looks.in_view * np.float32(samples.weights.max() ** 2) / heard
-        loudest = np.argsort(-self._loudness(matched).sum(axis=1))
+        loudest = np.argsort(-np.vecdot(matched, matched).real @ looks.mode_energies)
         least = max(0.7 * self._threshold, FAINTEST * fit.power * float(heard.mean()))
         peaks = list(self._peaks(matched, loudest[:_LOUDEST], factors, count, least))
         if not peaks:

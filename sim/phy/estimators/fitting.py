@@ -175,19 +175,23 @@ class Fit(ABC):
         variances = self.covariance.diagonal()[2 * len(self.paths) :]
         return np.sqrt(abs(variances)).reshape(self.paths.slopes.shape)
 
-    def surface_at(self, time_s: float) -> tuple[Complexes, float]:
-        """Return H_su^H [F K], and an entry's error from the doubt about these paths."""
+    def surface_at(self, time_s: float, doubt: bool = True) -> tuple[Complexes, float]:
+        """Return H_su^H [F K], and an entry's error from the `doubt` about these paths."""
         places = _places(self.samples.feed.known.system.layout) * np.array([[1], [1], [time_s]])
         waves = np.exp(1j * (self.paths.slopes[:, :3] @ places))
+        if not doubt:
+            return self._link(waves), 0.0
         turning = (waves[:, None] * (1j * places)).reshape(-1, places.shape[1])
         error = self._spread(np.concatenate([waves, turning])) / places.shape[1]
         # The linearised error has no bound, but a path with a wrong phase costs twice its power.
         most = 2 * self.power + self.variances.sum()
         return self._link(waves), min(error, most)
 
-    def direct_at(self, time_s: float) -> tuple[Complexes, float]:
-        """Return H_bu^H [F N], and an entry's error, which includes the paths' doubt."""
+    def direct_at(self, time_s: float, doubt: bool = True) -> tuple[Complexes, float]:
+        """Return H_bu^H [F N], and an entry's error, which includes the paths' `doubt`."""
         link, taps, error = self.samples.direct.at(time_s, self.beside_surface)
+        if not doubt:
+            return link, error
         leaked = self._spread(self._vectors @ (taps * self.samples.weights))
         return link, error + leaked / len(link)
 

@@ -32,7 +32,7 @@ class FlatPursuit(Pursuit):
         else:
             fit = replace(self.samples, direct=direct).fit(fit.paths)
         excess = np.vdot(fit.misfit, fit.misfit).real - self._noise - math.sqrt(self._noise)
-        return self._found(fit, max(float(excess), 0))
+        return Found(fit, self._unfound_power(fit, max(float(excess), 0)))
 
     @cached_property
     def _empty(self) -> Fit:

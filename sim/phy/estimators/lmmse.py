@@ -55,7 +55,7 @@ class LmmseCsi(Estimator):
 
     def default_symbols(self, known: Knowledge) -> int:
         hardware = known.hardware
-        return max(super().default_symbols(known), hardware.sweep_symbols(hardware.modes))
+        return max(super().default_symbols(known), hardware.sweep_symbols(hardware.measurements))
 
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
         feed = Feed.of(known)

@@ -52,10 +52,8 @@ class PathsCsi(Estimator):
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
         surface, direct = {}, {}
         for seat, _, pursuit in self._pursuits(known, pilots):
-            fit, unfound_power = pursuit.run()
-            link, error = fit.surface_at(0.0)
-            surface[seat] = link, error + unfound_power
-            direct[seat] = fit.direct_at(0.0)
+            found = pursuit.run()
+            surface[seat], direct[seat] = found.surface(), found.direct()
         return Feed.of(known).estimate(surface, direct)
 
     def cautions(self, system: System, fastest_mps: float) -> list[str]:

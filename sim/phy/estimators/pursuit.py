@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.ndarrays import Floats
+from ...base.ndarrays import Complexes, Floats
 from .direct import shift_grid
 from .fitting import Fit, Guess, Samples
 
@@ -19,10 +19,23 @@ FAINTEST = 1e-4
 
 
 class Found(NamedTuple):
-    """A `fit`, and the power an entry of the paths that it lacks."""
+    """A `fit`, and the power an entry of the paths that it lacks.
+
+    A `clustered` link has more rays than can be told apart. Their power then covers all the error.
+    """
 
     fit: Fit
     unfound_power: float
+    clustered: bool = False
+
+    def surface(self) -> tuple[Complexes, float]:
+        """Return H_su^H [F K] in the middle of the training, and an entry's error."""
+        link, error = self.fit.surface_at(0.0, doubt=not self.clustered)
+        return link, error + self.unfound_power
+
+    def direct(self) -> tuple[Complexes, float]:
+        """Return the same for H_bu^H [F N]."""
+        return self.fit.direct_at(0.0, doubt=not self.clustered)
 
 
 @dataclass(frozen=True)
@@ -45,12 +58,12 @@ class Pursuit(ABC):
     def _energy(self) -> float:
         """The energy that came through the surface, by the samples' moment."""
 
-    def _found(self, fit: Fit, unexplained: float) -> Found:
-        """Paths that `fit` lacks leave the energy `unexplained` beyond the noise, or were not lit."""
+    def _unfound_power(self, fit: Fit, unexplained: float) -> float:
+        """Missing paths leave the energy `unexplained` beyond the noise, or were never lit."""
         heard, power = self._heard, max(fit.power, self._power)
         # A path that is heard too faintly is missed.
         missed = power * np.mean(1 / (1 + (power * heard / self._threshold) ** 2))
-        return Found(fit, float(min(unexplained / (heard.mean() + 1e-30) + missed, power)))
+        return float(min(unexplained / (heard.mean() + 1e-30) + missed, power))
 
     @cached_property
     def _share(self) -> float:

@@ -48,6 +48,7 @@ class TrackerCsi(PathsCsi):
     paths no longer explain the soundings or have changed in power, their directions are in doubt,
     or a search for new paths is due. The estimate stands for an instant early in the next
     setting's life. With no soundings between two acquisitions, it trains as often as `PathsCsi`.
+    Over a band, it acts as `PathsCsi` while a link has clusters of more rays than it can follow.
 
     Attributes:
         symbols: The length of a training. None suits the surface and its link to the base station.
@@ -85,10 +86,24 @@ class TrackerCsi(PathsCsi):
 
         memory = _memory(known)
         if len(pilots.times_s):
-            middle_s = float(pilots.times_s.mean())
+            middle_s, before, found = float(pilots.times_s.mean()), memory.tracks, {}
+            for seat, occupant, pursuit in self._pursuits(known, pilots):
+                same = seat in before and before[seat].occupant == occupant
+                found[seat, occupant] = pursuit.run(
+                    before[seat].expected(middle_s) if same else None
+                )
+            if any(
+                each.clustered and each.unfound_power > _UNEXPLAINED * each.fit.power
+                for each in found.values()
+            ):
+                memory.tracks = {}
+                return Feed.of(known).estimate(
+                    {seat: each.surface() for (seat, _), each in found.items()},
+                    {seat: each.direct() for (seat, _), each in found.items()},
+                )
             memory.tracks = {
-                seat: Track.trained(pursuit, occupant, middle_s, memory.tracks.get(seat))
-                for seat, occupant, pursuit in self._pursuits(known, pilots)
+                seat: Track.trained(each, occupant, middle_s)
+                for (seat, occupant), each in found.items()
             }
         time_s = _aim_s(known, [track.speed_mps for track in memory.tracks.values()])
         surface = {seat: track.surface_at(time_s) for seat, track in memory.tracks.items()}
@@ -103,7 +118,7 @@ class TrackerCsi(PathsCsi):
         from .receiver import Receiver
 
         heard, memory.soundings = memory.soundings, deque(maxlen=_SOUNDINGS)
-        if not heard or known.setting is None:
+        if not heard or not memory.tracks or known.setting is None:
             return {}
         times_s, settings, received, occupants = map(np.array, zip(*heard, strict=True))
         feed, tracks = Feed.of(known), {}

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.ndarrays import Complexes, Floats, Integers
 from ...base.system import SPEED_OF_LIGHT_MPS, System
 from .fitting import Fit, Guess
-from .pursuit import Pursuit
+from .pursuit import Found
 from .receiver import Receiver
 
 # A path's direction turns as if it came from this far away.
@@ -43,10 +43,9 @@ class Track:
     moved_m: float = 0.0
 
     @staticmethod
-    def trained(pursuit: Pursuit, occupant: int, time_s: float, before: "Track | None") -> "Track":
-        """Return the track after a training at `time_s`, starting from the user's own, if any."""
-        same = before is not None and before.occupant == occupant
-        fit, unfound_power = pursuit.run(before.expected(time_s) if before and same else None)
+    def trained(found: Found, occupant: int, time_s: float) -> "Track":
+        """Return the track after a training at `time_s`."""
+        fit = found.fit
         direct, error = fit.direct_at(0.0)
         return Track(
             occupant=occupant,
@@ -56,7 +55,7 @@ class Track:
             trained_s=time_s,
             trained_power=fit.power,
             direct_power=float(np.mean(abs(direct) ** 2)) + error,
-            unfound_power=unfound_power,
+            unfound_power=found.unfound_power,
         )
 
     def surface_at(self, time_s: float) -> tuple[Complexes, float]:
