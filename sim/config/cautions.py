@@ -43,7 +43,7 @@ def caution_notes(config: Config) -> Iterator[str]:
             "optimise over the band."
         )
     length = config.csi.pilot_length
-    if length and length * system.subbands > system.subcarriers and config.task != "inspect":
+    if over_time and length and length * system.subbands > system.subcarriers:
         most = system.subcarriers // system.subbands
         fewer = f"system.subbands={system.subcarriers} or fewer"
         remedy = f"csi.pilot_length=null, which is {most}" if most else fewer

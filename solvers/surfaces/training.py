@@ -23,6 +23,8 @@ _FAINT_IN_BAND = 1e-2
 _DELAYS = 3
 # Over a band, this many pairs count in full, however weak their beams.
 _PAIRS_IN_BAND = 10
+# A training of this length costs too little to be worth cutting.
+_FEW_SYMBOLS = 32
 # The least share of the strongest port's power on which a further pair is worth counting.
 _SIDELOBE = 0.01
 # The share of a path's power that a port typically catches as sidelobes, beside a port in view.
@@ -73,6 +75,12 @@ class Hardware:
     def sweep_symbols(self, per_symbol: float) -> int:
         """Return the symbols that measure every port, with a margin, and the direct link."""
         return math.ceil(1.17 * self.layout.elements / max(per_symbol, 1)) + 2
+
+    def shortened(self, symbols: int, per_symbol: float) -> int:
+        """Return `symbols`, which a band may cut to a sweep at this rate if they are many."""
+        if self.subbands == 1:
+            return symbols
+        return min(symbols, max(self.sweep_symbols(per_symbol), _FEW_SYMBOLS))
 
 
 def spread_phases(hardware: Hardware, symbols: int) -> Floats:
@@ -130,8 +138,8 @@ def scan_symbols(hardware: Hardware) -> int:
     powers = np.linalg.norm(_beams(hardware), axis=1) ** 2
     fed = min(hardware.pairs, int((powers > _SIDELOBE * powers.max()).sum()))
     apart = min(hardware.pairs, hardware.modes)
-    least = min(hardware.pairs, _PAIRS_IN_BAND) if hardware.subbands > 1 else 1
-    return hardware.sweep_symbols(max(apart + max(fed - apart, 0) / 2, least))
+    symbols = hardware.sweep_symbols(apart + max(fed - apart, 0) / 2)
+    return hardware.shortened(symbols, min(hardware.pairs, _PAIRS_IN_BAND))
 
 
 def spread_symbols(hardware: Hardware) -> int:

@@ -41,7 +41,8 @@ class LmmseCsi(Estimator):
     a training of fewer than K / rank(H_bs) symbols.
 
     Attributes:
-        symbols: The length of a training. None is just enough to measure every port.
+        symbols: The length of a training. None is just enough to measure every port, and over a band
+            less where H_bs has few modes.
         pilot_power_dbm: A user's power while it sends pilots.
         pilot_length: The resource elements of a user's pilot in each subband. None is all of them.
 
@@ -55,7 +56,8 @@ class LmmseCsi(Estimator):
 
     def default_symbols(self, known: Knowledge) -> int:
         hardware = known.hardware
-        return max(super().default_symbols(known), hardware.sweep_symbols(hardware.measurements))
+        sweep = hardware.shortened(hardware.sweep_symbols(hardware.modes), hardware.measurements)
+        return max(super().default_symbols(known), sweep)
 
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
         feed = Feed.of(known)

@@ -48,6 +48,15 @@ def test_settings_that_belong_together_get_no_note():
         assert not list(caution_notes(config))
 
 
+def test_pilots_that_outnumber_the_bands_subcarriers_get_a_note():
+    band = Config(system=System(subbands=12), csi=PathsCsi(pilot_length=84))
+    (note,) = caution_notes(band)
+    assert "the band's 1000 subcarriers" in note
+    assert note.endswith("csi.pilot_length=null, which is 83.")
+    for length in (83, None):
+        assert not list(caution_notes(replace(band, csi=PathsCsi(pilot_length=length))))
+
+
 def test_a_millimetre_wave_carrier_points_to_a_whole_setup():
     (note,) = caution_notes(Config(system=System(carrier_hz=28e9)))
     assert "the surface 39 dB and may leave no rate" in note

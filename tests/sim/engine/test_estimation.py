@@ -1,5 +1,6 @@
 """Estimators inside the simulator: their cost, their error, and what they combine with."""
 
+import runpy
 from dataclasses import replace
 from pathlib import Path
 
@@ -59,11 +60,6 @@ WORKING = {
     "robust": {"scheme": RedrisRobust(samples=2, insertion_loss_db=6)},
     "cells": {"system": CELLS},
     "robust_cells": {"system": CELLS, "scheme": ROBUST},
-    "band": {"system": replace(SMALL.system, subbands=3)},
-    "band_reflective_cells": {
-        "system": replace(CELLS, subbands=4),
-        "scheme": Reflective(iterations=20),
-    },
     "line": {"system": replace(SMALL.system, ports=23)},
     "one_antenna": {"system": System(surface_shape=(3, 7), users=1, bs_antennas=1)},
     "no_direct_link": {"channel": Geometric(bs_distance_m=100, direct_paths=0)},
@@ -108,9 +104,22 @@ def test_users_are_still_served_where_little_can_be_learnt(csi, case):
 
 
 @each_estimator
+@pytest.mark.parametrize("case", WORKING | HOPELESS)
+def test_a_band_is_estimated_wherever_a_flat_channel_is(csi, case):
+    changes = {"system": SMALL.system} | (WORKING | HOPELESS)[case]
+    changes["system"] = replace(changes["system"], subbands=3)
+    still = {"mobility": RandomDirection(speed_mps=0.5), "control": Control(solver_latency_ms=0)}
+    found = metrics(SMALL, csi=csi, duration_s=0.015, **still | changes)
+    assert found["net_rate_bps_hz"] > 1
+    assert found["csi_error"] < (0.5 if case in WORKING else np.inf)
+
+
+@each_estimator
+@pytest.mark.parametrize("subbands", [1, 2])
 @pytest.mark.parametrize("symbols", [1, 2, 30])
-def test_the_ledger_charges_each_symbol_of_a_training(csi, symbols):
-    found = metrics(SMALL, csi=replace(csi, symbols=symbols), duration_s=0.01)
+def test_the_ledger_charges_each_symbol_of_a_training(csi, symbols, subbands):
+    system = replace(SMALL.system, subbands=subbands)
+    found = metrics(SMALL, csi=replace(csi, symbols=symbols), system=system, duration_s=0.01)
     assert found["acquisition_fraction"] == pytest.approx(symbols / 280)
 
 
@@ -157,6 +166,35 @@ def test_a_faulty_estimator_is_told_what_is_wrong(training, result, wanted):
 
     with pytest.raises(SettingError, match=f"csi=Faulty: .*{wanted}"):
         metrics(SMALL, csi=Faulty())
+
+
+def test_a_flat_estimator_gets_each_subband_with_one_training_and_a_memory_of_its_own():
+    seen, heard = [], []
+
+    class Flat(LmmseCsi):
+        def estimate(self, known, pilots):
+            seen.append((known, pilots))
+            return super().estimate(known, pilots)
+
+        def follow(self, known, soundings):
+            heard.append(soundings.received.shape[1:])
+
+    still = replace(SMALL, mobility=RandomDirection(speed_mps=0), duration_s=0.015)
+    system = replace(SMALL.system, subbands=3)
+    assert metrics(still, csi=Flat(), system=system)["csi_error"] < 0.15
+    world = still.channel.start(system, still.mobility, Streams(still.seed, 0))
+    assert set(heard) == {(2, 8)}
+    for f, (known, pilots) in enumerate(seen[:3]):
+        assert known.system.subbands == 1
+        assert known.memory is seen[f + 3][0].memory is not seen[f - 1][0].memory
+        np.testing.assert_allclose(known.H_bs, world.band_H_bs[f])
+        np.testing.assert_array_equal(pilots.settings, seen[0][1].settings)
+
+
+def test_the_example_estimator_runs_over_a_band():
+    few_beams = runpy.run_path(EXAMPLES / "plugin" / "my_estimator.py")["FewBeams"](symbols=24)
+    found = metrics(SMALL, csi=few_beams, system=replace(SMALL.system, subbands=2))
+    assert found["csi_error"] < 0.3
 
 
 def test_the_tracker_beats_paths_on_a_third_of_its_symbols():

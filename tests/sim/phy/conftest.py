@@ -13,13 +13,20 @@ SYMBOL_S = 0.5e-3 / 14
 class Bench:
     """An 8 x 8 surface, in units in which an entry of H_bs has power 1e-6 and noise is given."""
 
-    def __init__(self, scheme, noise, seed=0, users=1, rank=4):
+    def __init__(self, scheme, noise, seed=0, users=1, rank=4, subbands=1):
         self.rng, self.noise = np.random.default_rng(seed), noise
         arriving = [self.wave(*self.rng.uniform(-0.7, 0.7, 2)) for _ in range(rank)]
+        system = System(ports=64, bs_antennas=8, users=users, subbands=subbands)
+        leaving = self.normal(rank, 8) * 1e-3 / rank**0.5
+        if subbands > 1:
+            delays_s = self.rng.exponential(50e-9, (rank, 1))
+            leaving = leaving * np.exp(
+                -2j * np.pi * system.subband_offsets_hz[:, None, None] * delays_s
+            )
         self.known = Knowledge(
-            system=System(ports=64, bs_antennas=8, users=users),
+            system=system,
             scheme=scheme,
-            H_bs=np.transpose(arriving) @ self.normal(rank, 8) * 1e-3 / rank**0.5,
+            H_bs=np.transpose(arriving) @ leaving,
             noise_variance=noise,
             occupants=np.arange(users),
         )
@@ -36,8 +43,16 @@ class Bench:
         turns = [np.exp(2j * np.pi * f * np.asarray(times_s)) * g for g, _, _, f in paths]
         return np.transpose(turns) @ [self.wave(y, z) for _, y, z, _ in paths]
 
+    def band_link(self, paths, times_s):
+        """One user's H_su^H [T, F, 1, K], of paths that also have a delay in ns."""
+        offsets_hz = self.known.system.subband_offsets_hz[:, None, None]
+        return sum(
+            self.link([path], times_s)[:, None, None] * np.exp(-2j * np.pi * offsets_hz * ns / 1e9)
+            for *path, ns in paths
+        )
+
     def pilots(self, settings, times_s, surface, direct):
-        """`surface(t)` is H_su^H [T, M, K], and `direct(t)` is H_bu^H [T, M, N] or a number."""
+        """`surface(t)` is H_su^H [T, (F,) M, K], and `direct(t)` is H_bu^H or a number."""
         clean = surface(times_s) @ self.known.leaving(settings) + direct(times_s)
         return Pilots(
             received=clean + self.noise**0.5 * self.normal(*clean.shape),
@@ -54,7 +69,7 @@ class Bench:
         pilots = self.pilots(settings, times_s, surface, direct) if len(settings) else None
         users = self.known.system.users
         pilots = pilots or Pilots(
-            received=np.zeros((0, users, 8), complex),
+            received=np.zeros((0, *self.known.H_bs.shape[:-2], users, 8), complex),
             times_s=times_s,
             settings=settings,
             occupants=np.zeros((0, users), int),

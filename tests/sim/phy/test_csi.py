@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from redris.sim import Geometric, KappaCsi, PerfectCsi, PilotCsi, Streams, System
+from redris.sim.phy.error_models import modelled_estimate
 from redris.sim.world.drops import draw_drop
 
 SYSTEM = System(ports=1024)
@@ -64,3 +67,37 @@ def test_pilots_buy_accuracy_and_insertion_loss_costs_it():
     assert variance(repetitions=4) / variance() == pytest.approx(0.25)
     assert variance(pilot_power_dbm=33) / variance() == pytest.approx(0.1)
     assert variance(amplitude=0.5) / variance() == pytest.approx(4)
+
+
+BAND = System(ports=1024, subbands=3)
+
+
+def band_errors(csi):
+    links = draw_drop(BAND, Geometric(), Streams(0, 0))
+    estimate = modelled_estimate(csi, links, BAND, np.random.default_rng(0), amplitude=1.0)
+    return links, estimate.errors, estimate.H_su - estimate.errors.gain * links.H_su
+
+
+def test_each_subband_has_an_error_of_its_own_at_its_own_level():
+    links, errors, wrong = band_errors(KappaCsi(kappa=0.8))
+    np.testing.assert_allclose(errors.su, 0.36 * np.mean(abs(links.H_su) ** 2, axis=1))
+    np.testing.assert_allclose(np.mean(abs(wrong) ** 2, axis=1), errors.su, rtol=0.15)
+    assert abs(np.corrcoef(wrong[0, :, 0], wrong[1, :, 0])[0, 1]) < 0.1
+
+    links, errors, wrong = band_errors(PilotCsi(pilot_length=None))
+    # 23 dBm against -100 dBm, on a third of 1,000 subcarriers, in 40 symbols.
+    direct = 10**-12.3 / 333 / 40
+    heard = np.sum(abs(links.H_bs) ** 2, axis=(1, 2)) / 1024
+    np.testing.assert_allclose(errors.bu, np.full((3, 4), direct))
+    np.testing.assert_allclose(np.mean(abs(wrong) ** 2, axis=(1, 2)), direct / heard, rtol=0.1)
+
+
+def test_subbands_whose_estimates_differ_in_gain_are_brought_to_one():
+    class Fading(KappaCsi):
+        def errors(self, links, system, amplitude):
+            return replace(super().errors(links, system, amplitude), gain=next(gains))
+
+    gains = iter([0.2, 0.9, 0.5])
+    _, errors, wrong = band_errors(Fading(kappa=0.99))
+    assert errors.gain == 0.9
+    np.testing.assert_allclose(np.mean(abs(wrong) ** 2, axis=1), errors.su, rtol=0.15)

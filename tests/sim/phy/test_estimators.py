@@ -50,6 +50,21 @@ def test_a_long_training_helps_lmmse_at_rest_and_ruins_it_at_speed(bench, scheme
 
 
 @both_surfaces
+@pytest.mark.parametrize("subbands", [1, 3])
+def test_lmmse_does_not_take_a_strong_moving_direct_link_for_the_surfaces(bench, scheme, subbands):
+    b, band = bench(scheme, noise=1e-13, subbands=subbands), (subbands,) * (subbands > 1)
+    h, d = 1e-3 * b.normal(1, 64), 1e-3 * b.normal(2, 8)  # The direct link is 45 dB the stronger.
+
+    def direct(times_s):
+        turning = np.exp(2j * np.pi * np.outer(times_s, [90, -60])) @ d
+        return turning.reshape(len(times_s), *(1 for _ in band), 1, 8)
+
+    estimate, _ = b.acquire(LmmseCsi(symbols=64), lambda t: h, direct)
+    assert np.mean(abs(estimate.H_su.conj().mT - h) ** 2) < 0.1e-6
+    assert np.mean(abs(estimate.H_bu.conj().mT - direct([0])[0]) ** 2) < 1e-4 * 1e-6
+
+
+@both_surfaces
 def test_one_still_path_is_within_3_db_of_the_cramer_rao_bound(bench, scheme):
     b, csi, ratios = bench(scheme, noise=1e-13), PathsCsi(symbols=32), []
     for _ in range(80):

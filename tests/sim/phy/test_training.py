@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from redris.sim import Geometric, Knowledge, Linear, LmmseCsi, PathsCsi, Streams, System
+from redris.sim.phy.each_subband import EachSubband
 from redris.solvers import (
     RedrisFull,
     RedrisSearch,
@@ -14,11 +15,15 @@ from redris.solvers import (
 )
 
 
-def knowledge(scheme, shape, bs_paths=10):
-    system = System(surface_shape=shape)
+def knowledge(scheme, shape, bs_paths=10, subbands=1):
+    system = System(surface_shape=shape, subbands=subbands)
     world = Geometric(bs_paths=bs_paths).start(system, Linear(), Streams(5, 0))
     return Knowledge(
-        system=system, scheme=scheme, H_bs=world.H_bs, noise_variance=1e-13, occupants=np.arange(4)
+        system=system,
+        scheme=scheme,
+        H_bs=world.band_H_bs,
+        noise_variance=1e-13,
+        occupants=np.arange(4),
     )
 
 
@@ -64,3 +69,19 @@ def test_absurd_lengths_are_refused_before_any_work():
         LmmseCsi(symbols=4000).training(knowledge(Reflective(), (32, 32)))
     with pytest.raises(SettingError, match=r"csi.symbols=1000.*lower csi.max_speed_mps"):
         PathsCsi(symbols=1000, max_speed_mps=500).training(knowledge(Reflective(), (2, 2)))
+
+
+def test_the_limit_on_a_trainings_memory_counts_subbands():
+    class Flat(PathsCsi):
+        wideband = False
+
+    flat, band = (knowledge(Reflective(), (8, 8), subbands=count) for count in (1, 64))
+    assert len(Flat(symbols=2000).training(flat)) == 2000
+    # Each of 64 subbands has 10 modes at 64 ports.
+    with pytest.raises(SettingError, match=f"in 64 subbands .* at most {2**24 // (64 * 640)}"):
+        EachSubband(Flat(symbols=2000)).training(band)
+    for csi in (LmmseCsi(symbols=4000), PathsCsi(symbols=4000)):
+        with pytest.raises(SettingError, match="in 64 subbands need too much memory"):
+            csi.training(band)
+    with pytest.raises(SettingError, match="csi=lmmse: 1024 ports in 17 subbands"):
+        LmmseCsi().training(knowledge(Reflective(), (32, 32), 1, subbands=17))
