@@ -1,4 +1,4 @@
-"""What the estimators' training costs, and what it buys, in the default world."""
+"""What the estimators' training costs, and what it buys."""
 
 import math
 from collections.abc import Iterator
@@ -8,13 +8,17 @@ import numpy as np
 from pandas import DataFrame
 
 from redris.sim import (
+    Adaptive,
     Config,
+    Csi,
     Estimator,
     Geometric,
+    KappaCsi,
     LmmseCsi,
     PathsCsi,
     Periodic,
     RandomDirection,
+    System,
     TrackerCsi,
     simulate,
 )
@@ -24,6 +28,8 @@ from .measure import Table, with_interval
 from .simulator import QUIET
 
 SURFACES = {"redris_search": RedrisSearch(), "reflective": Reflective()}
+# Where only the training matters, the solvers are cut short.
+_HASTY = {"redris_search": RedrisSearch(effort=0.01), "reflective": Reflective(iterations=1)}
 # The estimators were tuned on other seeds.
 SEED = 7
 SYMBOLS_PER_MS = 28
@@ -33,16 +39,16 @@ def tables(quick: bool) -> Iterator[Table]:
     yield _errors(replicas=2 if quick else 48)
     yield _tracking(replicas=2 if quick else 16, duration_s=0.12 if quick else 0.9)
     yield _one_path(replicas=2 if quick else 16)
+    yield _joint(replicas=1 if quick else 4)
+    for scenario in ("urban_micro", "paper"):
+        yield _band(scenario, replicas=1 if quick else 4, duration_s=0.1 if quick else 0.5)
 
 
 def _errors(replicas: int) -> Table:
     estimators = {f"paths, {n}": PathsCsi(symbols=n) for n in (8, 32)}
     estimators |= {f"lmmse, {n}": LmmseCsi(symbols=n) for n in (32, 257)}
     rows = []
-    # Only the training matters here, so the solvers are cut short.
-    for name, hasty in zip(
-        SURFACES, (RedrisSearch(effort=0.01), Reflective(iterations=1)), strict=True
-    ):
+    for name, hasty in _HASTY.items():
         for speed_mps in (1, 30):
             row = [name, f"{speed_mps}"]
             for label, csi in estimators.items():
@@ -93,6 +99,55 @@ def _one_path(replicas: int) -> Table:
     return Table(
         f"One path from the base station, 3 m/s, 100 ms, {replicas} replicas", header, rows
     )
+
+
+class _PathsAlone(PathsCsi):
+    wideband = False
+
+
+class _LmmseAlone(LmmseCsi):
+    wideband = False
+
+
+def _joint(replicas: int) -> Table:
+    """Both sides get the same patterns and pilot energy, since the length is given."""
+    estimators = {
+        "paths": PathsCsi(symbols=32),
+        "paths, each alone": _PathsAlone(symbols=32),
+        "lmmse": LmmseCsi(symbols=32),
+        "lmmse, each alone": _LmmseAlone(symbols=32),
+    }
+    rows = []
+    for name, hasty in _HASTY.items():
+        configs = (_config(csi, 1, 100, 0.2, replicas) for csi in estimators.values())
+        band = {"scheme": hasty, "system": System(subbands=12), "warmup_s": 0}
+        rows.append([name, *(_decibels(_run(replace(config, **band))) for config in configs)])
+    title = f"csi_error in dB over 12 subbands, 32 symbols, 1 m/s, {replicas} replicas"
+    return Table(title, ["Scheme", *estimators], rows)
+
+
+def _band(scenario: str, replicas: int, duration_s: float) -> Table:
+    world = Config(scenario=scenario, policy=Adaptive(), replicas=replicas, seed=SEED, log=QUIET)
+    world = replace(world, system=replace(world.system, subbands=12))
+    world = replace(world, warmup_s=0.1, duration_s=duration_s)
+    rows = []
+    for name, scheme in SURFACES.items():
+        # Exact links, for about as many symbols as `paths` takes.
+        exact = KappaCsi(kappa=1, path_budget=1 if name == "reflective" else 2)
+        kinds: dict[str, Csi] = {"exact": exact, "paths": PathsCsi()}
+        kinds |= {"tracker": TrackerCsi(), "lmmse": LmmseCsi()}
+        for speed_mps in (1, 10, 30):
+            config = replace(world, scheme=scheme, mobility=RandomDirection(speed_mps=speed_mps))
+            rates = [
+                _run(replace(config, csi=replace(csi, pilot_length=world.csi.pilot_length)))[
+                    "net_rate_bps_hz"
+                ]
+                for csi in kinds.values()
+            ]
+            gains = (with_interval(each - rates[0]) for each in rates[1:])
+            rows.append([name, f"{speed_mps}", f"{rates[0].mean():.2f}", *gains])
+    title = f"Net rate, and gains on it: {scenario}, 12 subbands, {replicas} x {duration_s:g} s"
+    return Table(title, ["Scheme", "m/s", *kinds], rows)
 
 
 def _config(

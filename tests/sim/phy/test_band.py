@@ -112,12 +112,12 @@ def test_paths_makes_next_to_nothing_of_noise(bench, scheme):
 def test_paths_owns_up_to_clusters_of_rays(bench, scheme):
     b, rows = bench(scheme, noise=1e-13, subbands=F, rank=1), []
     for _ in range(8):
-        paths = [PATHS[0], *rays(b)]
+        paths = [(2e-3, *b.rng.uniform(-0.6, 0.6, 2), 0, 0), *rays(b)]
         estimate, _ = b.acquire(PathsCsi(), lambda t, paths=paths: b.band_link(paths, t))
         true = b.band_link(paths, [0])[0]
         rows.append([error(estimate, true), estimate.errors.su.mean(), power(true)])
     wrong, claimed, total = np.mean(rows, axis=0)
-    assert wrong < 0.7 * total
+    assert wrong < 0.5 * total
     assert 0.4 < claimed / wrong < 2.5
 
 
