@@ -62,19 +62,21 @@ class Coverage:
         cells = self.lattice.shares(points_m - self._foot_m)
         return [Visit(seat, self._place(cell), shares) for seat, cell, shares in cells]
 
-    def drawn_at(self, points_m: Floats) -> list[Visit]:
+    def drawn_at(self, points_m: Floats, correlated: bool = True) -> list[Visit]:
         """Return draws for exactly `points_m` [M, 3], which need no lattice as they never move."""
         rng = self._streams.generator(f"{self._purpose} drop")
-        drawn = self._draw(points_m - self._foot_m, rng)
+        drawn = self._draw(points_m - self._foot_m, rng, correlated)
         return [
             Visit(seat, Place(self.array, point_m, Clusters(*own), rng), np.ones(1))
             for seat, (point_m, *own) in enumerate(zip(points_m, *drawn, strict=True))
         ]
 
-    def _draw(self, points_m: Floats, rng: np.random.Generator) -> Clusters:
+    def _draw(
+        self, points_m: Floats, rng: np.random.Generator, correlated: bool = True
+    ) -> Clusters:
         sight = ndtr(self._sight.at(points_m)) if self._los is None else self._los
         normals = np.concatenate([self._shadowing.at(points_m), self._others.at(points_m)], axis=-1)
-        return self._standard.draw(points_m, sight, normals, int(rng.integers(2**32)))
+        return self._standard.draw(points_m, sight, normals, int(rng.integers(2**32)), correlated)
 
     def _draw_block(self, block: Block) -> tuple[list[Cell], Floats, Clusters]:
         cells = self.lattice.cells_of(block)

@@ -76,8 +76,10 @@ class Standard:
         losses_db: Floats = below + (up - i) * (above - below)
         return losses_db
 
-    def draw(self, points_m: Floats, sight: bool | Floats, normals: Floats, seed: int) -> Clusters:
-        """Draw the links to `points_m` [L, 3], whose clusters correlate as in clause 7.6.3.1.
+    def draw(
+        self, points_m: Floats, sight: bool | Floats, normals: Floats, seed: int, correlated: bool
+    ) -> Clusters:
+        """Draw the links to `points_m` [L, 3]. Clusters are `correlated` as in clause 7.6.3.1.
 
         Unless `sight` is forced, it holds uniform numbers [L] to compare with the standard's
         probability. `normals` [L, 2, 7] are the independent fields behind `PARAMETERS`.
@@ -91,7 +93,7 @@ class Standard:
                 self._place(points_m[None], sight < _numbers(scenario.los_probability)[0, 0])
             los = scenario.los.numpy()[0, 0]
             parameters = self._parameters(normals, los)
-            generator = RaysGenerator(scenario, enable_spatial_consistency=len(points_m) > 1)
+            generator = RaysGenerator(scenario, enable_spatial_consistency=correlated)
             generator.topology_updated_callback()
             rays = generator(parameters)
             spreads_s = self._get("cDS") / 1e9

@@ -1,0 +1,165 @@
+"""Path gains and spreads of `channel=tr38901`, against Sionna's own static drops.
+
+Large-scale parameters change slowly, so medians along tracks converge slowly too. The comparison
+therefore takes two steps, whose ratios multiply: the lattice against static draws at the same
+points of the same replicas, and such static draws, made independent, against Sionna's.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from redris.sim import Streams
+from redris.sim.base.ndarrays import Complexes, Floats
+from redris.sim.base.sionna_guard import borrowed_sionna
+from redris.sim.world.tr38901.coverage import Coverage, Visit
+from redris.sim.world.tr38901.environments import ENVIRONMENTS, EnvironmentName
+from redris.sim.world.tr38901.places import Place, PlanarArray
+from redris.sim.world.tr38901.standard import Clusters, standard_for
+from redris.solvers import Layout
+
+from .measure import Table
+
+CARRIER_HZ = 3.5e9
+SPREADS = ("Delay", "ASD", "ZSD", "ASA", "ZSA")
+
+
+class Case(NamedTuple):
+    """A source at `height_m`, and users at `distances_m` all around it."""
+
+    environment: EnvironmentName
+    height_m: float
+    distances_m: tuple[float, float]
+    los: bool
+
+
+def tables(quick: bool) -> Iterator[Table]:
+    rows = []
+    for name, environment in list(ENVIRONMENTS.items())[: 1 if quick else None]:
+        sources = {
+            "surface": (environment.surface_height_m, (10.0, 50.0)),
+            "BS": (environment.bs_height_m, (50.0, 120.0)),
+        }
+        for source, geometry in sources.items():
+            for los in (True, False):
+                ratios = against_sionna(Case(name, *geometry, los), 1 if quick else 32)
+                for where, (gain, *spreads) in ratios.items():
+                    cells = [f"{10 * np.log10(gain):+.1f}", *(f"{x - 1:+.0%}" for x in spreads)]
+                    rows.append([name, source, "yes" if los else "no", where, *cells])
+    header = ["Environment", "From", "In sight", "Where", "Path gain, dB", *SPREADS]
+    yield Table("Medians against Sionna's own drops", header, rows)
+
+
+def against_sionna(case: Case, replicas: int) -> dict[str, Floats]:
+    """Return the ratios of the medians of the path gain and of `SPREADS`."""
+    rng = np.random.default_rng(0)
+    points_m = np.vstack([_tracks_m(case, rng) for _ in range(2 * replicas)])
+    static = np.median(_independent(case, points_m, rng), axis=0)
+    static /= np.median(sionna_drops(case, points_m), axis=0)
+    return {"static": static} | {
+        where: static * ratios for where, ratios in against_static(case, replicas).items()
+    }
+
+
+def against_static(case: Case, replicas: int) -> dict[str, Floats]:
+    """Return the same ratios, between the lattice and static draws at the same points."""
+    rng = np.random.default_rng(1)
+    found: dict[str, list[list[Floats]]] = {"centres": [], "tracks": []}
+    for replica in range(replicas):
+        coverage, tracks_m = _coverage(case, replica), _tracks_m(case, rng)
+        holders = {}
+        for seat, place, shares in coverage.along(tracks_m[None]):
+            if shares[0] > 0.5:
+                holders[seat] = place.centre_m
+        for where, points_m in (("centres", np.array([*holders.values()])), ("tracks", tracks_m)):
+            gains = coverage.path_gains(points_m[None])[int(case.los), 0]
+            both = coverage.along(points_m[None]), coverage.drawn_at(points_m, correlated=False)
+            found[where].append([_measure(case, points_m, gains, visits) for visits in both])
+    medians = {where: np.median(np.hstack(pairs), axis=1) for where, pairs in found.items()}
+    return {where: lattice / static for where, (lattice, static) in medians.items()}
+
+
+def sionna_drops(case: Case, points_m: Floats) -> Floats:
+    """Return the path gain and `SPREADS` [L, 6] of independent drops, by Sionna alone."""
+    with borrowed_sionna(1):
+        import torch
+        from sionna.phy.channel import tr38901 as sionna
+
+        antenna = sionna.Antenna("single", "V", "omni", CARRIER_HZ)
+        indoor = case.environment == "indoor_office"
+        kind = {"umi": sionna.UMiScenario, "uma": sionna.UMaScenario}.get(case.environment)
+        scenario: Any = (kind or sionna.InHScenario)(
+            CARRIER_HZ, "open" if indoor else "low", antenna, antenna, "downlink"
+        )
+        users = torch.tensor(points_m[:, None], dtype=torch.float32)
+        zeros, inside = torch.zeros_like(users), torch.full(users.shape[:2], indoor)
+        sources = zeros + torch.tensor([0, 0, case.height_m])
+        scenario.set_topology(users, sources, zeros, zeros, zeros, inside, case.los)
+        large, small = sionna.LSPGenerator(scenario), sionna.RaysGenerator(scenario)
+        large.topology_updated_callback()
+        small.topology_updated_callback()
+        parameters = large()
+        drop = small(parameters), parameters, scenario
+        # With sub-clusters, Sionna's measure would spread the line of sight over them too.
+        delay_s = sionna.delay_spread_from_rays(*drop, include_subclusters=not case.los)
+        angles = sionna.angular_spreads_from_rays(*drop)
+        gains = parameters.sf * 10 ** (-parameters.pathloss / 10)
+        columns = [gains, delay_s, *(angles[name.lower()] for name in SPREADS[1:])]
+        return np.array([column.numpy().ravel() for column in columns], float).T
+
+
+def _coverage(case: Case, replica: int) -> Coverage:
+    standard = standard_for(case.environment, CARRIER_HZ, case.height_m)
+    array = PlanarArray(Layout(1, 1), np.array([0, 0, case.height_m]))
+    return Coverage(standard, array, case.los, Streams(0, replica), "link", users=128)
+
+
+def _tracks_m(case: Case, rng: np.random.Generator) -> Floats:
+    """Return 8 points on each of 16 straight tracks away from the source."""
+    bearings = np.exp(2j * np.pi * (np.arange(16) + rng.random(16)) / 16)
+    ground = (bearings[:, None] * rng.uniform(*case.distances_m, (16, 8))).ravel()
+    return np.stack([ground.real, ground.imag, np.full(len(ground), 1.5)], axis=-1)
+
+
+def _independent(case: Case, points_m: Floats, rng: np.random.Generator) -> Floats:
+    standard, array = (
+        standard_for(case.environment, CARRIER_HZ, case.height_m),
+        _coverage(case, 0).array,
+    )
+    found, state = [], int(case.los)
+    for part_m in np.split(points_m, len(points_m) // 256):
+        normals = rng.standard_normal((len(part_m), 2, 7))
+        drawn = standard.draw(part_m, case.los, normals, int(rng.integers(2**32)), False)
+        visits = [
+            Visit(seat, Place(array, point_m, Clusters(*own), rng), np.ones(1))
+            for seat, (point_m, *own) in enumerate(zip(part_m, *drawn, strict=True))
+        ]
+        losses_db = standard.path_losses_db(np.hypot(*part_m.T[:2]), part_m[:, 2])[state]
+        gains_db = standard.shadowing_db[state] * normals[:, state, 0] - losses_db
+        found.append(_measure(case, part_m, 10 ** (gains_db / 10), visits))
+    return np.vstack(found)
+
+
+def _measure(case: Case, points_m: Floats, gains: Floats, visits: list[Visit]) -> Floats:
+    """Return the path gain and `SPREADS` [L, 6] of all the rays that reach each point."""
+    sums = np.zeros((len(points_m), 7), complex)
+    straight = points_m - (0, 0, case.height_m)
+    straight /= np.linalg.norm(straight, axis=1, keepdims=True)
+    sight = _moments(np.zeros(len(straight)), straight, -straight)
+    for seat, place, shares in visits:
+        rays = _moments(place.lags_s[:, None], place.departures, place.arrivals)
+        scattered = (abs(place.gains[..., None]) ** 2 * rays).sum(axis=(0, 1))
+        sums[seat] += shares[0] * (scattered + place.los_share * sight[seat])
+    power, means = sums[:, 0].real, abs(sums[:, 1:] / sums[:, :1])
+    delay_s = np.sqrt(means[:, 1] - means[:, 0] ** 2)
+    return np.column_stack([gains * power, delay_s, np.sqrt(-2 * np.log(means[:, 2:]))])
+
+
+def _moments(lags_s: Floats, departures: Floats, arrivals: Floats) -> Complexes:
+    """Return what the power weighs: 1, the lag, its square, and a phasor for each angle."""
+    phasors = []
+    for unit in (departures, arrivals):
+        ground = unit[..., 0] + 1j * unit[..., 1]
+        phasors += [ground / abs(ground), unit[..., 2] + 1j * abs(ground)]
+    return np.stack(np.broadcast_arrays(1, lags_s, lags_s**2, *phasors), axis=-1)
