@@ -13,10 +13,10 @@ import numpy as np
 from redris.sim import Streams
 from redris.sim.base.ndarrays import Complexes, Floats
 from redris.sim.base.sionna_guard import borrowed_sionna
-from redris.sim.world.tr38901.coverage import Coverage, Visit
+from redris.sim.world.tr38901.coverage import Coverage, Visits
 from redris.sim.world.tr38901.environments import ENVIRONMENTS, EnvironmentName
 from redris.sim.world.tr38901.places import Place, PlanarArray
-from redris.sim.world.tr38901.standard import Clusters, standard_for
+from redris.sim.world.tr38901.standard import standard_for
 from redris.solvers import Layout
 
 from .measure import Table
@@ -69,11 +69,11 @@ def against_static(case: Case, replicas: int) -> dict[str, Floats]:
     for replica in range(replicas):
         coverage, tracks_m = _coverage(case, replica), _tracks_m(case, rng)
         holders = {}
-        for seat, place, shares in coverage.along(tracks_m[None]):
+        for seat, place, shares in zip(*coverage.along(tracks_m[None]), strict=True):
             if shares[0] > 0.5:
                 holders[seat] = place.centre_m
         for where, points_m in (("centres", np.array([*holders.values()])), ("tracks", tracks_m)):
-            gains = coverage.path_gains(points_m[None])[int(case.los), 0]
+            gains = coverage.path_gains(points_m)[:, int(case.los)]
             both = coverage.along(points_m[None]), coverage.drawn_at(points_m, correlated=False)
             found[where].append([_measure(case, points_m, gains, visits) for visits in both])
     medians = {where: np.median(np.hstack(pairs), axis=1) for where, pairs in found.items()}
@@ -131,26 +131,26 @@ def _independent(case: Case, points_m: Floats, rng: np.random.Generator) -> Floa
     for part_m in np.split(points_m, len(points_m) // 256):
         normals = rng.standard_normal((len(part_m), 2, 7))
         drawn = standard.draw(part_m, case.los, normals, int(rng.integers(2**32)), False)
-        visits = [
-            Visit(seat, Place(array, point_m, Clusters(*own), rng), np.ones(1))
-            for seat, (point_m, *own) in enumerate(zip(part_m, *drawn, strict=True))
-        ]
-        losses_db = standard.path_losses_db(np.hypot(*part_m.T[:2]), part_m[:, 2])[state]
+        places = [Place(array, *own, rng) for own in zip(part_m, drawn, strict=True)]
+        visits = Visits(np.arange(len(places)), places, np.ones((len(places), 1)))
+        losses_db = standard.path_losses_db(part_m)[:, state]
         gains_db = standard.shadowing_db[state] * normals[:, state, 0] - losses_db
         found.append(_measure(case, part_m, 10 ** (gains_db / 10), visits))
     return np.vstack(found)
 
 
-def _measure(case: Case, points_m: Floats, gains: Floats, visits: list[Visit]) -> Floats:
+def _measure(case: Case, points_m: Floats, gains: Floats, visits: Visits) -> Floats:
     """Return the path gain and `SPREADS` [L, 6] of all the rays that reach each point."""
     sums = np.zeros((len(points_m), 7), complex)
     straight = points_m - (0, 0, case.height_m)
     straight /= np.linalg.norm(straight, axis=1, keepdims=True)
     sight = _moments(np.zeros(len(straight)), straight, -straight)
-    for seat, place, shares in visits:
+    scattered = {}
+    for place in set(visits.places):
         rays = _moments(place.lags_s[:, None], place.departures, place.arrivals)
-        scattered = (abs(place.gains[..., None]) ** 2 * rays).sum(axis=(0, 1))
-        sums[seat] += shares[0] * (scattered + place.los_share * sight[seat])
+        scattered[place] = np.tensordot(abs(place.gains) ** 2, rays)
+    for seat, place, shares in zip(*visits, strict=True):
+        sums[seat] += shares[0] * (scattered[place] + place.los_share * sight[seat])
     power, means = sums[:, 0].real, abs(sums[:, 1:] / sums[:, :1])
     delay_s = np.sqrt(means[:, 1] - means[:, 0] ** 2)
     return np.column_stack([gains * power, delay_s, np.sqrt(-2 * np.log(means[:, 2:]))])

@@ -9,10 +9,12 @@ from ...solvers.surfaces.codecs.base import Setting
 from ..base.ndarrays import Complexes, Floats
 from ..phy.estimator import scattered
 from ..phy.transmitter import Transmitter
-from ..world.base import World, user_rows
-from ..world.responses import bs_factors
+from ..world.base import World
+from ..world.responses import bs_factors, strong_modes
 
 _BLOCK_ENTRIES = 2**18
+# In single precision, the modes of many paths over a band are kept down to this share of the power.
+_LOST_SHARE = 1e-5
 
 
 class TrueChannel:
@@ -28,6 +30,8 @@ class TrueChannel:
         A, B = bs_factors(world.bs_paths, system, self._offsets_hz)
         if system.subbands == 1 and not 0 < A.shape[1] < system.antennas:
             A, B = world.H_bs, np.eye(system.antennas, dtype=complex)[None]
+        elif A.shape[1] > system.antennas and not transmitter.double:
+            A, B = strong_modes(A, B, _LOST_SHARE)
         elif system.subbands > 1 and not 0 < A.shape[1] < system.ports:
             A, B = np.eye(system.ports, dtype=complex), world.band_H_bs
         self._arriving, self._mixing = A, B
@@ -60,12 +64,18 @@ class TrueChannel:
     def in_training(self, times_s: Floats, patterns: Setting) -> Complexes:
         """Return H [S, M, F N] in its own units, with one of `patterns` at each instant."""
         world, system = self._world, self._transmitter.system
-        H = np.empty((len(times_s), system.users, system.subbands * system.antennas), complex)
-        for span, leaving in self._scattered(patterns, self._arriving):
-            responses = world.user_responses(times_s[span])
-            surface, direct = user_rows(world, responses, times_s[span], self._offsets_hz)
-            rows = surface.reshape(len(leaving), -1, system.ports) @ leaving
-            H[span] = self._mixed(rows.reshape(len(leaving), system.users, -1)) + direct
+        if not len(times_s):
+            return np.empty((0, system.users, system.subbands * system.antennas), complex)
+        # Over a band, a training is costly enough to follow the run's precision.
+        dtype = self._transmitter.numpy_dtype if system.subbands > 1 else np.complex128
+        responses = world.user_responses(times_s)
+        H = responses.rows("bs", self._offsets_hz, dtype).astype(complex, copy=False)
+        for span, leaving in self._scattered(patterns, self._arriving.astype(dtype, copy=False)):
+            H[span] += self._mixed(
+                responses.rows("surface", self._offsets_hz, dtype, span, leaving)
+            )
+        if (occupants := world.movement.occupants(times_s)) is not None:
+            H[occupants < 0] = 0
         return H
 
     def _mixed(self, rows: Complexes) -> Complexes:

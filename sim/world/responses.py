@@ -28,7 +28,10 @@ class UserResponses(ABC):
         span: slice = slice(None),
         through: Complexes | None = None,
     ) -> Complexes:
-        """Return `link_rows` at the instants of `span`. A `through` must never change in place."""
+        """Return `link_rows` at the instants of `span`.
+
+        `through` is [K, Q], which must never change in place, or [T, K, Q] for each instant.
+        """
 
     @abstractmethod
     def path_gains(self) -> Floats:
@@ -51,9 +54,13 @@ class PathResponses(UserResponses):
     ) -> Complexes:
         link = self._paths.surface if end == "surface" else self._paths.direct
         groups, times_s = during(link, len(self._times_s), span), self._times_s[span]
-        return link_rows(
-            groups, end, self._system, times_s, offsets_hz=offsets_hz, through=through, dtype=dtype
+        shared, each = split_through(through)
+        rows = link_rows(
+            groups, end, self._system, times_s, offsets_hz=offsets_hz, through=shared, dtype=dtype
         )
+        if each is None:
+            return rows
+        return (rows.reshape(len(each), -1, each.shape[1]) @ each).reshape(*rows.shape[:2], -1)
 
     def path_gains(self) -> Floats:
         paths, gains = self._paths, np.zeros((2, self._system.users))
@@ -67,6 +74,11 @@ class PathResponses(UserResponses):
                     powers *= np.mean(abs(group.cell_gains) ** 2, axis=-1)
                 total += powers.sum(axis=(0, 2))
         return gains
+
+
+def split_through(through: Complexes | None) -> tuple[Complexes | None, Complexes | None]:
+    """Return the `through` that all instants share, and the one for each. One at least is None."""
+    return (None, through) if through is not None and through.ndim == 3 else (through, None)
 
 
 def steering(
@@ -92,6 +104,19 @@ def bs_factors(
     at_surface, at_bs = _responses(paths, "surface", system), _responses(paths, "bs", system)
     turns = phasor(-offsets_hz[:, None] * np.asarray(paths.delays_s))
     return at_surface.T * paths.gains, turns[..., None] * at_bs
+
+
+def strong_modes(A: Complexes, B: Complexes, lost_share: float) -> tuple[Complexes, Complexes]:
+    """Return the thinnest [K, Q] and [F, Q, N] that lose at most `lost_share` of |A B|^2.
+
+    They project A B onto its leading left singular vectors over the whole band.
+    """
+    basis, triangle = np.linalg.qr(A)
+    mixing = triangle @ B
+    beside = np.hstack(list(mixing))
+    powers, modes = np.linalg.eigh(beside @ beside.conj().T)
+    kept = modes[:, -max(1, (np.cumsum(powers) > lost_share * powers.sum()).sum()) :]
+    return basis @ kept, kept.conj().T @ mixing
 
 
 def link_rows(

@@ -1,5 +1,7 @@
 """Gaussian fields over the ground, for sight, shadowing and the other large-scale parameters."""
 
+import math
+
 import numpy as np
 
 from ...base.ndarrays import Floats
@@ -20,14 +22,13 @@ class Fields:
         self._shape = distances_m.shape
         within, heading, phase = rng.random((3, distances_m.size, _WAVES))
         shares = _KEPT_SPECTRUM * (np.arange(_WAVES) + within) / _WAVES
-        wavenumbers = np.sqrt((1 - shares) ** -2 - 1) / distances_m.reshape(-1, 1)
-        vectors = (wavenumbers * np.exp(2j * np.pi * heading)).ravel()
-        self._vectors = np.array([vectors.real, vectors.imag])
-        self._phases = 2 * np.pi * phase.ravel()
+        per_m = np.sqrt((1 - shares) ** -2 - 1) / (2 * np.pi * distances_m.reshape(-1, 1))
+        vectors = per_m * np.exp(2j * np.pi * heading)
+        self._waves = np.stack([vectors.real, vectors.imag, phase], axis=1)
 
     def at(self, points_m: Floats) -> Floats:
-        """Return [..., *distances] at the ground positions of `points_m` [..., 3]."""
-        waves = np.cos(points_m[..., :2] @ self._vectors + self._phases)
-        sums = waves.reshape(*points_m.shape[:-1], *self._shape, _WAVES).sum(axis=-1)
-        values: Floats = sums * np.sqrt(2 / _WAVES)
-        return values
+        """Return [L, *distances] at the ground positions of `points_m` [L, 3]."""
+        from ..kernels.ground import sum_waves
+
+        sums = sum_waves(points_m, self._waves).reshape(len(points_m), *self._shape)
+        return sums * math.sqrt(2 / _WAVES)

@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,21 @@ from ...base.angles import phasor
 from ...base.ndarrays import Complexes, Floats
 from ...base.system import SPEED_OF_LIGHT_MPS, System
 from ..paths import Paths, during
-from ..responses import End, link_rows
-from .coverage import Coverage, Visit
+from ..responses import End, link_rows, split_through
+from .coverage import Coverage, Visits
+from .places import Place, Precision
 
 _DIRECTIONS = {"surface": "at_surface", "bs": "at_bs"}
+
+
+class _Visit(NamedTuple):
+    """A place whose rays reach a seat with `amplitudes` [T], which are 0 outside first:end."""
+
+    seat: int
+    place: Place
+    amplitudes: Floats
+    first: int
+    end: int
 
 
 class UserLink:
@@ -36,20 +47,22 @@ class UserLink:
         end: End,
         coverage: Coverage,
         points_m: Floats,
-        visits: list[Visit],
-        factors: Floats | float,
+        visits: Visits,
+        factors: Floats,
     ) -> None:
         """`factors` scales the power at each of `points_m` [T, M, 3]."""
         self._system, self._end, self._points_m, array = system, end, points_m, coverage.array
-        by_state = coverage.path_gains(points_m) * factors
-        self.path_gains, seen = np.zeros((2, *points_m.shape[:2]))
-        self._visits = []
-        for seat, place, shares in visits:
-            powers = shares * by_state[int(place.in_sight), :, seat]
-            self.path_gains[:, seat] += powers
-            seen[:, seat] += place.los_share * powers
-            if len(place.lags_s) and len(heard := np.flatnonzero(powers)):
-                self._visits.append((seat, place, np.sqrt(powers), heard[0], heard[-1] + 1))
+        seats, places, shares = visits
+        los_shares = np.array([place.los_share for place in places])
+        by_state = coverage.path_gains(points_m) * factors[..., None]
+        powers = shares * by_state[:, seats, (los_shares > 0).astype(int)].T
+        owners = seats[:, None] == np.arange(points_m.shape[1])
+        self.path_gains, seen = powers.T @ owners, (powers.T * los_shares) @ owners
+        heard, amplitudes = powers > 0, np.sqrt(powers, order="C")
+        firsts, ends = heard.argmax(axis=1), len(points_m) - heard[:, ::-1].argmax(axis=1)
+        every = map(_Visit, seats.tolist(), places, amplitudes, firsts.tolist(), ends.tolist())
+        self._visits = [v for v in every if v.amplitudes[v.first] and v.place.gains.size]
+        self._whole: dict[Place, Complexes] = {}
         offsets_m = points_m - array.position_m
         lengths_m = np.maximum(np.linalg.norm(offsets_m, axis=-1, keepdims=True), 1e-9)
         self._flights_s, self._sight = lengths_m / SPEED_OF_LIGHT_MPS, []
@@ -62,53 +75,70 @@ class UserLink:
     def rows(
         self,
         offsets_hz: Floats,
-        dtype: type[np.complexfloating],
+        dtype: Precision,
         span: slice,
         through: Complexes | None,
     ) -> Complexes:
         """Return what `link_rows` makes of `paths`, summing the rays of each delay first."""
+        from ..kernels.rays import add_turned
+
         system, (start, stop, _) = self._system, span.indices(len(self._points_m))
         count, subbands = stop - start, len(offsets_hz)
         sight = during(self._sight, len(self._points_m), span)
-        straight = link_rows(
-            sight, self._end, system, np.zeros(count), through=through, dtype=dtype
-        )
-        total = np.empty((system.users, subbands, count, straight.shape[-1]), dtype)
-        total[:] = straight.swapaxes(0, 1)[:, None]
-        for seat, place, amplitudes, first, end in self._visits:
-            low, high = max(first, start), min(end, stop)
+        shared, each = split_through(through)
+        straight = link_rows(sight, self._end, system, np.zeros(count), through=shared, dtype=dtype)
+        straight = straight if each is None else straight @ each
+        flights = phasor(-offsets_hz * self._flights_s[span], dtype)
+        shape = *flights.shape, straight.shape[-1]
+        rows = flights[..., None] * straight[:, :, None] if sight else np.zeros(shape, dtype)
+        for visit in self._visits:
+            low, high, place = max(visit.first, start), min(visit.end, stop), visit.place
             if low >= high:
                 continue
-            phases = phasor(place.turns(self._points_m[low:high, seat], system.wavelength_m), dtype)
-            phases *= amplitudes[low:high, None, None].astype(dtype)
-            groups = phases.swapaxes(0, 1) @ place.responses(through, dtype)
-            band = phasor(-offsets_hz[:, None] * place.lags_s, dtype) @ groups.reshape(
-                len(groups), -1
+            groups = self._sums(place, self._weights(visit, slice(low, high), dtype), shared)
+            if each is not None:
+                groups = (groups.swapaxes(0, 1) @ each[low - start : high - start]).swapaxes(0, 1)
+            band = place.lag_turns(offsets_hz, dtype) @ groups.reshape(len(groups), -1)
+            add_turned(
+                band.reshape(subbands, high - low, -1), flights, low - start, visit.seat, rows
             )
-            total[seat, :, low - start : high - start] += band.reshape(subbands, high - low, -1)
-        flights = phasor(-offsets_hz * self._flights_s[span], dtype)[..., None]
-        rows: Complexes = np.multiply(total.transpose(2, 0, 1, 3), flights, order="C")
-        return rows.reshape(count, system.users, subbands * total.shape[-1])
+        return rows.reshape(count, system.users, subbands * shape[-1])
 
     def paths(self) -> list[Paths]:
         """Return the line of sight, and the rays of each run of instants with the same places."""
-        edges = sorted({int(edge) for *_, first, end in self._visits for edge in (first, end)})
-        return self._sight + [self._rays(*run) for run in itertools.pairwise(edges)]
+        edges = sorted({edge for visit in self._visits for edge in (visit.first, visit.end)})
+        return self._sight + [self._rays(slice(*run)) for run in itertools.pairwise(edges)]
 
-    def _rays(self, start: int, stop: int) -> Paths:
-        span, users = slice(start, stop), self._system.users
-        visits = [visit[:3] for visit in self._visits if visit[3] <= start < visit[4]]
-        counts = np.zeros(users, int)
-        for seat, place, _ in visits:
-            counts[seat] += np.count_nonzero(place.gains)
-        gains = np.zeros((stop - start, users, counts.max()), complex)
+    def _weights(self, visit: _Visit, span: slice, dtype: Precision) -> Complexes:
+        points_m, wavelength_m = self._points_m[span, visit.seat], self._system.wavelength_m
+        return visit.place.weights(points_m, visit.amplitudes[span], wavelength_m, dtype)
+
+    def _sums(self, place: Place, weights: Complexes, through: Complexes | None) -> Complexes:
+        """Sum `weights` [T, C, R] x the responses over each group, to give [C, T, Q]."""
+        dtype = weights.dtype.type
+        if through is not None:
+            return weights.swapaxes(0, 1) @ place.responses(through, dtype)
+        if len(self._points_m) == 1:
+            return place.summed(weights[0])
+        # A training comes in several spans, and the place does not keep responses this large.
+        if place not in self._whole or self._whole[place].dtype != dtype:
+            self._whole[place] = place.responses(None, dtype)
+        return weights.swapaxes(0, 1) @ self._whole[place]
+
+    def _rays(self, span: slice) -> Paths:
+        visits = [visit for visit in self._visits if visit.first <= span.start < visit.end]
+        counts = np.zeros(self._system.users, int)
+        for visit in visits:
+            counts[visit.seat] += np.count_nonzero(visit.place.gains)
+        gains = np.zeros((span.stop - span.start, len(counts), counts.max()), complex)
         lags_s, directions = np.zeros(gains.shape[1:]), np.zeros((*gains.shape[1:], 3))
         directions[..., 0], counts[:] = 1, 0
-        for seat, place, amplitudes in visits:
-            live = np.nonzero(place.gains)
+        for visit in visits:
+            seat, place, live = visit.seat, visit.place, np.nonzero(visit.place.gains)
             own = slice(counts[seat], counts[seat] + len(live[0]))
-            turns = place.turns(self._points_m[span, seat], self._system.wavelength_m)[:, *live]
-            gains[:, seat, own] = amplitudes[span, None] * place.gains[live] * phasor(turns)
+            gains[:, seat, own] = (self._weights(visit, span, np.complex128) * place.gains)[
+                :, *live
+            ]
             lags_s[seat, own], directions[seat, own] = place.lags_s[live[0]], place.departures[live]
             counts[seat] = own.stop
         group = self._group(gains, self._flights_s[span] + lags_s, directions)

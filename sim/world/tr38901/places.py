@@ -1,11 +1,12 @@
 """The rays of one place, and their responses at the array from which they leave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ....solvers.layout import Layout
-from ...base.angles import phasor
+from ...base.angles import direction, phasor
 from ...base.ndarrays import Complexes, Floats
 from ..elements import Element, element_amplitudes
 from ..responses import steering
@@ -14,6 +15,10 @@ from .standard import Clusters
 # Table 7.5-5 parts the rays of the two strongest clusters in three, this many spreads apart.
 _PART_OF_RAY = np.array([0] * 8 + [1] * 4 + [2] * 4 + [1] * 2 + [0] * 2)
 _PART_LAGS = (0.0, 1.28, 2.56)
+# Whole responses of a larger array would take too much memory.
+_MOST_KEPT_ELEMENTS = 64
+
+Precision = type[np.complexfloating]
 
 
 @dataclass(frozen=True)
@@ -53,46 +58,70 @@ class Place:
     def __init__(
         self, array: PlanarArray, centre_m: Floats, drawn: Clusters, rng: np.random.Generator
     ) -> None:
-        """`drawn` holds one link, and so lacks its first axis."""
-        self.centre_m, self.los_share, self._layout = (
-            centre_m,
-            float(drawn.los_shares),
-            array.layout,
-        )
-        departures, rays = array.own_frame(drawn.departures), len(_PART_OF_RAY)
+        self.centre_m, self.los_share, self._layout = centre_m, drawn.los_share, array.layout
+        angles, rays = drawn.angles.astype(float), len(_PART_OF_RAY)
+        departures, arrivals = direction(angles[::2], np.pi / 2 - angles[1::2])
+        departures = array.own_frame(departures)
         amplitudes = np.sqrt(drawn.powers[:, None] * (1 - self.los_share) / rays)
         gains = amplitudes * array.amplitudes(departures) * phasor(rng.random(departures.shape[:2]))
         order = np.argsort(-drawn.powers, kind="stable")
         clusters, parts = np.r_[order[:2].repeat(3), order[2:]], np.tile(np.arange(3), 2)
         gains, lags_s = gains[clusters], drawn.lags_s[clusters]
         gains[:6] *= parts[:, None] == _PART_OF_RAY
-        lags_s[:6] += np.take(_PART_LAGS, parts) * drawn.cluster_spreads_s
+        lags_s[:6] += np.take(_PART_LAGS, parts) * drawn.cluster_spread_s
         heard = gains.any(axis=1)
         self.gains, self.lags_s = gains[heard], lags_s[heard]
-        self.departures, self.arrivals = (
-            departures[clusters[heard]],
-            drawn.arrivals[clusters[heard]],
-        )
-        self._through: Complexes | None = None
-        self._responses: Complexes | None = None
+        self.departures, self.arrivals = departures[clusters[heard]], arrivals[clusters[heard]]
+        self._arrivals = np.ascontiguousarray(self.arrivals.reshape(-1, 3).T)
+        self._responses: tuple[Complexes | None, Complexes] | None = None
+        self._lag_turns: tuple[Floats, Complexes] | None = None
 
     @property
     def in_sight(self) -> bool:
         return self.los_share > 0
 
-    def turns(self, points_m: Floats, wavelength_m: float) -> Floats:
-        """Return the phases [T, C, R] that the rays, as plane waves, have gained at `points_m`."""
-        turns: Floats = (points_m - self.centre_m) / wavelength_m @ self.arrivals.reshape(-1, 3).T
-        return turns.reshape(len(points_m), *self.gains.shape)
+    def weights(
+        self, points_m: Floats, amplitudes: Floats, wavelength_m: float, dtype: Precision
+    ) -> Complexes:
+        """Return `amplitudes` [T] x the phasors [T, C, R] of the rays' plane waves at [T, 3]."""
+        from ..kernels.rays import fill_waves
 
-    def responses(self, through: Complexes | None, dtype: type[np.complexfloating]) -> Complexes:
-        """Return gain x a(departure)^T `through` [C, R, Q], kept for the same `through`."""
+        weights = np.empty((len(points_m), self.gains.size), dtype)
+        steps = np.subtract(points_m, self.centre_m, order="C") / wavelength_m
+        fill_waves(steps, amplitudes, self._arrivals, weights)
+        return weights.reshape(len(points_m), *self.gains.shape)
+
+    def lag_turns(self, offsets_hz: Floats, dtype: Precision) -> Complexes:
+        """Return exp(-2j pi offset x lag), [F, C]."""
+        kept = self._lag_turns
+        if kept is None or kept[0] is not offsets_hz or kept[1].dtype != dtype:
+            turns = phasor(-offsets_hz[:, None] * self.lags_s, dtype)
+            kept = self._lag_turns = offsets_hz, turns
+        return kept[1]
+
+    def responses(self, through: Complexes | None, dtype: Precision) -> Complexes:
+        """Return gain x a(departure)^T `through` [C, R, Q], kept while the same `through` comes."""
         kept = self._responses
-        if kept is None or through is not self._through or kept.dtype != dtype:
-            live = self.gains != 0
-            rows = steering(self._layout, self.departures[live], dtype)
-            rows = rows if through is None else rows @ through.astype(dtype, copy=False)
-            kept = np.zeros((*live.shape, rows.shape[1]), dtype)
-            kept[live] = rows * self.gains[live, None].astype(dtype)
-            self._responses, self._through = kept, through
-        return kept
+        if kept is not None and kept[0] is through and kept[1].dtype == dtype:
+            return kept[1]
+        if through is None:
+            across, up = (factor.astype(dtype, copy=False) for factor in self._factors)
+            rows = (across[..., None] * up[..., None, :]).reshape(*self.gains.shape, -1)
+        else:
+            rows = steering(self._layout, self.departures, dtype, through)
+            rows *= self.gains[..., None].astype(dtype)
+        if through is not None or self._layout.elements <= _MOST_KEPT_ELEMENTS:
+            self._responses = through, rows
+        return rows
+
+    def summed(self, weights: Complexes) -> Complexes:
+        """Return each group's sum of one instant's `weights` [C, R] x responses, [C, 1, K]."""
+        across, up = self._factors
+        sums = (weights[..., None] * across).swapaxes(1, 2) @ up
+        return np.asarray(sums.reshape(len(sums), 1, -1), weights.dtype)
+
+    @cached_property
+    def _factors(self) -> tuple[Complexes, Complexes]:
+        """The responses' Kronecker factors: [C, R, columns] with the gains, and [C, R, rows]."""
+        across = steering(Layout(self._layout.columns, 1), self.departures) * self.gains[..., None]
+        return across, steering(Layout(1, self._layout.rows), self.departures)

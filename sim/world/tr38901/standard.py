@@ -9,10 +9,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...base.angles import direction
 from ...base.ndarrays import Flags, Floats
 from ...base.sionna_guard import borrowed_sionna
+from ...base.system import SPEED_OF_LIGHT_MPS
 from .environments import ENVIRONMENTS, EnvironmentName
 
 # The standard correlates its parameters in this order, so shadowing depends on one field alone.
@@ -25,14 +26,13 @@ _HEIGHT_STEP_M = 0.5
 
 
 class Clusters(NamedTuple):
-    """Sionna's draws for L links of C clusters of R rays. Directions point away from their end."""
+    """Sionna's draw for one link, of C clusters of R rays. Angles are in radians."""
 
-    los_shares: Floats  # [L], K / (K + 1) in sight and 0 out of it
-    powers: Floats  # [L, C], as shares of the scattered power
-    lags_s: Floats  # [L, C], behind the straight path
-    cluster_spreads_s: Floats  # [L], which parts the rays of the two strongest clusters
-    departures: Floats  # [L, C, R, 3]
-    arrivals: Floats
+    los_share: float  # K / (K + 1) in sight, and 0 out of it
+    cluster_spread_s: float  # parts the rays of the two strongest clusters
+    powers: Floats  # [C], as shares of the scattered power
+    lags_s: Floats  # [C], behind the straight path
+    angles: NDArray[np.float32]  # [4, C, R]: azimuth and zenith of departure, then of arrival
 
 
 class Standard:
@@ -46,8 +46,9 @@ class Standard:
 
     def __init__(self, name: EnvironmentName, carrier_hz: float, height_m: float) -> None:
         self.environment, self._height_m = ENVIRONMENTS[name], height_m
+        self.wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
         low_m, high_m = self.environment.heights_m
-        heights_m = np.arange(low_m, high_m + _HEIGHT_STEP_M / 2, _HEIGHT_STEP_M)
+        self._heights_m = np.arange(low_m, high_m + _HEIGHT_STEP_M / 2, _HEIGHT_STEP_M)
         with borrowed_sionna():
             self._scenario = _scenario(name, carrier_hz)
             self._place(np.array([[[10.0, 0, low_m]]] * 2), np.array([False, True]))
@@ -58,27 +59,17 @@ class Standard:
                 i, j = map(PARAMETERS.index, pair)
                 correlations[:, i, j] = correlations[:, j, i] = self._get("corr" + "vs".join(pair))
             self.mixing = np.linalg.cholesky(correlations)
-            self._losses_db = np.stack([self._tabulate(heights_m, los) for los in (False, True)])
+            self._losses_db = np.stack([self._tabulate(los) for los in (False, True)])
 
-    def path_losses_db(self, ground_m: Floats, height_m: Floats) -> Floats:
-        """Return [2, ...], without shadowing. Sionna takes milliseconds a call, hence the table."""
-        table = self._losses_db
-        along = np.interp(ground_m, _GROUNDS_M, np.arange(len(_GROUNDS_M)))
-        up = (np.clip(height_m, *self.environment.heights_m) - self.environment.heights_m[0]) / (
-            _HEIGHT_STEP_M
-        )
-        i = np.minimum(up.astype(int), table.shape[1] - 2)
-        j = np.minimum(along.astype(int), table.shape[2] - 2)
-        below, above = (
-            table[:, row, j] + (along - j) * (table[:, row, j + 1] - table[:, row, j])
-            for row in (i, i + 1)
-        )
-        losses_db: Floats = below + (up - i) * (above - below)
-        return losses_db
+    def path_losses_db(self, points_m: Floats) -> Floats:
+        """Return [L, 2], without shadowing. Sionna takes milliseconds a call, hence the table."""
+        from ..kernels.ground import look_up
+
+        return look_up(points_m, self._heights_m, _GROUNDS_M, self._losses_db)
 
     def draw(
         self, points_m: Floats, sight: bool | Floats, normals: Floats, seed: int, correlated: bool
-    ) -> Clusters:
+    ) -> list[Clusters]:
         """Draw the links to `points_m` [L, 3]. Clusters are `correlated` as in clause 7.6.3.1.
 
         Unless `sight` is forced, it holds uniform numbers [L] to compare with the standard's
@@ -98,13 +89,10 @@ class Standard:
             rays = generator(parameters)
             spreads_s = self._get("cDS") / 1e9
         k_factors = _numbers(parameters.k_factor)[0, 0]
-        aod, zod, aoa, zoa, powers, lags_s = (
-            _numbers(getattr(rays, name))[0, 0]
-            for name in ("aod", "zod", "aoa", "zoa", "powers", "delays")
-        )
-        departures, arrivals = direction(aod, np.pi / 2 - zod), direction(aoa, np.pi / 2 - zoa)
         shares = los * k_factors / (k_factors + 1)
-        return Clusters(shares, powers, lags_s, spreads_s, departures, arrivals)
+        powers, lags_s = _numbers(rays.powers)[0, 0], _numbers(rays.delays)[0, 0]
+        angles = [each.numpy()[0, 0] for each in (rays.aod, rays.zod, rays.aoa, rays.zoa)]
+        return list(map(Clusters, shares, spreads_s, powers, lags_s, np.stack(angles, axis=1)))
 
     def _parameters(self, normals: Floats, los: Flags) -> Any:
         """Take step 4 of clause 7.5 with given fields, since Sionna's own end with each call."""
@@ -126,8 +114,9 @@ class Standard:
             ]
         return LSP(**values)
 
-    def _tabulate(self, heights_m: Floats, los: bool) -> Floats:
+    def _tabulate(self, los: bool) -> Floats:
         """Return the path loss [heights, `_GROUNDS_M`]. It stops falling 1 m from the source."""
+        heights_m = self._heights_m
         points_m = np.zeros((len(heights_m), len(_GROUNDS_M), 3))
         nearest_m = np.sqrt(np.maximum(1 - (heights_m - self._height_m) ** 2, 0))
         points_m[..., 0] = np.maximum(_GROUNDS_M, nearest_m[:, None])

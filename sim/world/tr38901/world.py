@@ -16,7 +16,7 @@ from ..elements import Element
 from ..mobility import Movement
 from ..paths import Paths, UserPaths
 from ..responses import End, UserResponses
-from .coverage import Coverage, Visit
+from .coverage import Coverage, Visits
 from .environments import EnvironmentName
 from .link import UserLink
 from .places import PlanarArray
@@ -63,7 +63,7 @@ class Tr38901World(World):
             "bs": Coverage(from_bs, bs, site.direct_los, streams, "direct link", users),
         }
         self._direct_gain = 10 ** (-site.direct_loss_db / 10)
-        self._visits: Callable[[Coverage, Floats], list[Visit]] = Coverage.along
+        self._visits: Callable[[Coverage, Floats], Visits] = Coverage.along
         if still:
             self._visits = lambda coverage, points_m: coverage.drawn_at(points_m[0])
 
@@ -113,8 +113,8 @@ class _Responses(UserResponses):
 
 def _bs_paths(feed: Coverage, surface: PlanarArray, wavelength_m: float) -> Paths:
     """The surface stands in for the standard's terminal. The line of sight comes first."""
-    ((_, place, _),) = feed.drawn_at(surface.position_m[None])
-    path_gain = feed.path_gains(surface.position_m[None, None])[int(place.in_sight), 0, 0]
+    (place,) = feed.drawn_at(surface.position_m[None], correlated=False).places
+    path_gain = feed.path_gains(surface.position_m)[int(place.in_sight)]
     towards_m = feed.array.position_m - surface.position_m
     length_m = np.linalg.norm(towards_m, keepdims=True)
     sight = math.sqrt(place.los_share) * phasor(-length_m / wavelength_m)
