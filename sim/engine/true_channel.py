@@ -2,19 +2,23 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from ...solvers.surfaces.codecs.base import Setting
+from ...solvers.surfaces.redris import RedrisSurface
 from ..base.ndarrays import Complexes, Floats
 from ..phy.estimator import scattered
 from ..phy.transmitter import Transmitter
 from ..world.base import World
-from ..world.responses import bs_factors, strong_modes
+from ..world.responses import UserResponses, behind_lens, bs_factors, strong_modes
+from .lookahead import Lookahead
 
 _BLOCK_ENTRIES = 2**18
 # In single precision, the modes of many paths over a band are kept down to this share of the power.
 _LOST_SHARE = 1e-5
+_FEW_PORTS = 1 / 4
 
 
 class TrueChannel:
@@ -37,15 +41,13 @@ class TrueChannel:
         self._arriving, self._mixing = A, B
         self._scaled = (A * transmitter.noise_scale).astype(transmitter.numpy_dtype)
         self._leaving: Complexes | None = None
+        self._lookahead = Lookahead(world, transmitter)
 
     def at(self, times_s: Floats, switches: dict[int, Setting]) -> Complexes:
         """Return the noise-scaled H [T, M, F N], with `switches` by the instant they precede."""
         transmitter, count = self._transmitter, len(times_s)
         system, dtype = transmitter.system, transmitter.numpy_dtype
-        responses = self._world.user_responses(times_s)
-        H = responses.rows("bs", self._offsets_hz, dtype)
-        parts = H.view(H.real.dtype)  # A real product is the quicker.
-        parts *= transmitter.noise_scale
+        responses, first, H = self._lookahead.at(times_s)
         if not transmitter.scheme.surface_type.scatters:
             return H
         settings = np.array([switches[start] for start in sorted(switches)])
@@ -56,8 +58,10 @@ class TrueChannel:
         for start, stop in itertools.pairwise(sorted({0, count, *switches})):
             if start in switches:
                 self._leaving = next(fields)
-            span = slice(start, stop)
-            rows[span] = responses.rows("surface", self._offsets_hz, dtype, span, self._leaving)
+            span = slice(first + start, first + stop)
+            rows[start:stop] = responses.rows(
+                "surface", self._offsets_hz, dtype, span, self._leaving
+            )
         H += self._mixed(rows)
         return H
 
@@ -70,13 +74,42 @@ class TrueChannel:
         dtype = self._transmitter.numpy_dtype if system.subbands > 1 else np.complex128
         responses = world.user_responses(times_s)
         H = responses.rows("bs", self._offsets_hz, dtype).astype(complex, copy=False)
-        for span, leaving in self._scattered(patterns, self._arriving.astype(dtype, copy=False)):
-            H[span] += self._mixed(
-                responses.rows("surface", self._offsets_hz, dtype, span, leaving)
-            )
+        if (rows := self._through_few_ports(responses, patterns, dtype)) is not None:
+            H += self._mixed(rows)
+        else:
+            for span, leaving in self._scattered(
+                patterns, self._arriving.astype(dtype, copy=False)
+            ):
+                H[span] += self._mixed(
+                    responses.rows("surface", self._offsets_hz, dtype, span, leaving)
+                )
         if (occupants := world.movement.occupants(times_s)) is not None:
             H[occupants < 0] = 0
         return H
+
+    def _through_few_ports(
+        self, responses: UserResponses, partners: Setting, dtype: type[np.complexfloating]
+    ) -> Complexes | None:
+        """Return H_su^H S A from the connected ports alone, if S = U Y U and they are few."""
+        scheme, system = self._transmitter.scheme, self._transmitter.system
+        if type(scheme.surface_type).scatter is not RedrisSurface.scatter:
+            return None
+        most = max(1, int((partners >= 0).sum(axis=1).max()))
+        if most > _FEW_PORTS * system.ports:
+            return None
+        ports = np.argsort(partners < 0, axis=1, kind="stable")[:, :most].copy()
+        if (beams := responses.beams(self._offsets_hz, dtype, ports)) is None:
+            return None
+        joined = np.take_along_axis(partners, ports, axis=1)
+        leaving = self._arriving_beams.astype(dtype)[joined] * (joined >= 0)[..., None]
+        rows: Complexes = beams.reshape(len(ports), -1, most) @ leaving
+        return rows.reshape(len(ports), system.users, -1)
+
+    @cached_property
+    def _arriving_beams(self) -> Complexes:
+        """U A [K, Q], with the insertion loss."""
+        scheme, system = self._transmitter.scheme, self._transmitter.system
+        return behind_lens(self._arriving.T, system.layout).T * scheme.amplitude
 
     def _mixed(self, rows: Complexes) -> Complexes:
         """Multiply each subband of `rows` [T, M, F Q] by its B."""

@@ -27,6 +27,8 @@ class World(ABC):
         bs_paths: The static paths from the base station to the surface.
         bs_position_m: Where the base station stands, in the frame of the users' positions, or
             None if the model does not place it.
+        ahead_until_s: Up to this time the engine may ask for slots ahead of those that it needs,
+            which suits a world whose calls are costly.
 
     Example:
         >>> import numpy as np
@@ -49,6 +51,7 @@ class World(ABC):
     """
 
     bs_position_m: Floats | None = None
+    ahead_until_s: float = 0.0
 
     def __init__(self, system: System, movement: Movement, bs_paths: Paths) -> None:
         self.system, self.movement, self.bs_paths = system, movement, bs_paths

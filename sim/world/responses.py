@@ -8,7 +8,7 @@ import numpy as np
 
 from ...solvers.layout import Layout, squarest
 from ..base.angles import phasor
-from ..base.ndarrays import Complexes, Floats
+from ..base.ndarrays import Complexes, Floats, Integers
 from ..base.system import System
 from .paths import Paths, UserPaths, during
 
@@ -36,6 +36,12 @@ class UserResponses(ABC):
     @abstractmethod
     def path_gains(self) -> Floats:
         """Return the path gains [2, M] at the first instant, from the surface and direct."""
+
+    def beams(
+        self, offsets_hz: Floats, dtype: type[np.complexfloating], ports: Integers
+    ) -> Complexes | None:
+        """Return H_su^H U at the lens's `ports` [T, n], as [T, M, F n], or None if that is slow."""
+        return None
 
 
 class PathResponses(UserResponses):
@@ -95,6 +101,15 @@ def steering(
     responses = np.zeros((*shape, layout.elements if through is None else through.shape[1]), dtype)
     _add_paths(responses, np.ones(shape, dtype), directions, layout, through)
     return responses
+
+
+def behind_lens(rows: Complexes, layout: Layout) -> Complexes:
+    """Return `rows` [..., K] times the lens U, which is symmetric."""
+    from scipy.fft import fft2
+
+    grid = rows.reshape(*rows.shape[:-1], *layout)
+    beams: Complexes = fft2(grid, norm="ortho").reshape(rows.shape)
+    return beams
 
 
 def bs_factors(

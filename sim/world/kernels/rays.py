@@ -1,7 +1,12 @@
-"""The two passes over the rays of a place that no matrix product can make."""
+"""The passes over the rays of a place that no matrix product can make."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ....solvers.kernels.compiling import compiler
-from ...base.ndarrays import Complexes, Floats
+from ...base.ndarrays import Complexes, Floats, Integers
 from .phasors import phasor
 
 _fast = compiler(fastmath={"contract", "nsz"}, error_model="numpy")
@@ -25,3 +30,36 @@ def add_turned(band: Complexes, turns: Complexes, first: int, seat: int, rows: C
             turn, given, row = turns[first + t, seat, f], band[f, t], rows[first + t, seat, f]
             for w in range(len(row)):
                 row[w] += turn * given[w]
+
+
+@_fast
+def sum_at_ports(
+    weights: Complexes, across: NDArray[Any], up: NDArray[Any], ports: Integers
+) -> Complexes:
+    """Return [C, T, n], each group's sum of `weights` [T, C, R] x a Kronecker product at `ports`.
+
+    The factors are `across` [columns, 2, R C] and `up` [rows, 2, R C], with the real parts first
+    so that the loops vectorise. `ports` is [T, n].
+    """
+    count, groups, rays = weights.shape
+    sums = np.empty((groups, count, ports.shape[1]), weights.dtype)
+    own, terms = np.empty((2, groups * rays), up.dtype), np.empty((2, groups * rays), up.dtype)
+    for t in range(count):
+        for c in range(groups):
+            for r in range(rays):
+                weight = weights[t, c, r]
+                own[0, r * groups + c], own[1, r * groups + c] = weight.real, weight.imag
+        for n in range(ports.shape[1]):
+            i, j = ports[t, n] // len(up), ports[t, n] % len(up)
+            for p in range(groups * rays):
+                re = across[i, 0, p] * up[j, 0, p] - across[i, 1, p] * up[j, 1, p]
+                im = across[i, 0, p] * up[j, 1, p] + across[i, 1, p] * up[j, 0, p]
+                terms[0, p] = own[0, p] * re - own[1, p] * im
+                terms[1, p] = own[0, p] * im + own[1, p] * re
+            for c in range(groups):
+                re, im = terms[0, c], terms[1, c]
+                for r in range(1, rays):
+                    re += terms[0, np.uint64(r * groups + c)]
+                    im += terms[1, np.uint64(r * groups + c)]
+                sums[c, t, n] = complex(re, im)
+    return sums

@@ -119,7 +119,9 @@ class Tr38901(Channel):
 
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         self.check_system(system)
-        return Tr38901World(self._site, system, mobility.start(system.users, streams), streams)
+        world = Tr38901World(self._site, system, mobility.start(system.users, streams), streams)
+        world.ahead_until_s = mobility.facts(system.users).available_s or math.inf
+        return world
 
     def drop(self, system: System, streams: Streams) -> Links:
         self.check_system(system)

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from ...base.ndarrays import Floats, Integers
 from ...base.streams import Streams
@@ -74,7 +73,7 @@ class Coverage:
     def _draw(
         self, points_m: Floats, rng: np.random.Generator, correlated: bool = True
     ) -> list[Clusters]:
-        sight = ndtr(self._sight.at(points_m)) if self._los is None else self._los
+        sight = self._sight.at(points_m) if self._los is None else self._los
         normals = np.concatenate([self._shadowing.at(points_m), self._others.at(points_m)], axis=-1)
         return self._standard.draw(points_m, sight, normals, int(rng.integers(2**32)), correlated)
 

@@ -1,16 +1,17 @@
 """One link to the users over some instants, as paths or, much faster, as rows."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.angles import phasor
-from ...base.ndarrays import Complexes, Floats
+from ...base.ndarrays import Complexes, Floats, Integers
 from ...base.system import SPEED_OF_LIGHT_MPS, System
 from ..paths import Paths, during
-from ..responses import End, link_rows, split_through
+from ..responses import End, behind_lens, link_rows, split_through
 from .coverage import Coverage, Visits
 from .places import Place, Precision
 
@@ -80,34 +81,68 @@ class UserLink:
         through: Complexes | None,
     ) -> Complexes:
         """Return what `link_rows` makes of `paths`, summing the rays of each delay first."""
-        from ..kernels.rays import add_turned
-
-        system, (start, stop, _) = self._system, span.indices(len(self._points_m))
-        count, subbands = stop - start, len(offsets_hz)
-        sight = during(self._sight, len(self._points_m), span)
+        start, stop, _ = span.indices(len(self._points_m))
         shared, each = split_through(through)
-        straight = link_rows(sight, self._end, system, np.zeros(count), through=shared, dtype=dtype)
-        straight = straight if each is None else straight @ each
-        flights = phasor(-offsets_hz * self._flights_s[span], dtype)
-        shape = *flights.shape, straight.shape[-1]
-        rows = flights[..., None] * straight[:, :, None] if sight else np.zeros(shape, dtype)
-        for visit in self._visits:
-            low, high, place = max(visit.first, start), min(visit.end, stop), visit.place
-            if low >= high:
-                continue
-            groups = self._sums(place, self._weights(visit, slice(low, high), dtype), shared)
-            if each is not None:
-                groups = (groups.swapaxes(0, 1) @ each[low - start : high - start]).swapaxes(0, 1)
-            band = place.lag_turns(offsets_hz, dtype) @ groups.reshape(len(groups), -1)
-            add_turned(
-                band.reshape(subbands, high - low, -1), flights, low - start, visit.seat, rows
-            )
-        return rows.reshape(count, system.users, subbands * shape[-1])
+
+        def sums(place: Place, weights: Complexes, instants: slice) -> Complexes:
+            groups = self._sums(place, weights, shared)
+            if each is None:
+                return groups
+            return (groups.swapaxes(0, 1) @ each[instants]).swapaxes(0, 1)
+
+        straight = self._straight(slice(start, stop), shared, dtype)
+        return self._over_band(
+            straight if each is None else straight @ each, sums, offsets_hz, start
+        )
+
+    def beams(self, offsets_hz: Floats, dtype: Precision, ports: Integers) -> Complexes:
+        """Return the rows behind the lens, at `ports` [T, n] alone."""
+
+        def sums(place: Place, weights: Complexes, instants: slice) -> Complexes:
+            return place.summed_at(weights, ports[instants])
+
+        straight = self._straight(slice(0, len(ports)), None, dtype)
+        beams = np.take_along_axis(behind_lens(straight, self._system.layout), ports[:, None], -1)
+        return self._over_band(beams, sums, offsets_hz, 0)
 
     def paths(self) -> list[Paths]:
         """Return the line of sight, and the rays of each run of instants with the same places."""
         edges = sorted({edge for visit in self._visits for edge in (visit.first, visit.end)})
         return self._sight + [self._rays(slice(*run)) for run in itertools.pairwise(edges)]
+
+    def _straight(self, span: slice, through: Complexes | None, dtype: Precision) -> Complexes:
+        """Return the line of sight's rows at the carrier."""
+        sight, times_s = (
+            during(self._sight, len(self._points_m), span),
+            np.zeros(span.stop - span.start),
+        )
+        return link_rows(sight, self._end, self._system, times_s, through=through, dtype=dtype)
+
+    def _over_band(
+        self,
+        straight: Complexes,
+        sums: Callable[[Place, Complexes, slice], Complexes],
+        offsets_hz: Floats,
+        start: int,
+    ) -> Complexes:
+        """Add `straight` [T, M, W], from the instant `start`, and the visits' `sums` [C, T, W]."""
+        from ..kernels.rays import add_turned
+
+        (count, users, width), dtype = straight.shape, straight.dtype.type
+        flights = phasor(-offsets_hz * self._flights_s[start : start + count], dtype)
+        rows = np.zeros((*flights.shape, width), dtype)
+        if self._sight:
+            np.multiply(flights[..., None], straight[:, :, None], out=rows)
+        for visit in self._visits:
+            low, high = max(visit.first, start), min(visit.end, start + count)
+            if low < high:
+                weights = self._weights(visit, slice(low, high), dtype)
+                groups = sums(visit.place, weights, slice(low - start, high - start))
+                band = visit.place.lag_turns(offsets_hz, dtype) @ groups.reshape(len(groups), -1)
+                add_turned(
+                    band.reshape(-1, high - low, width), flights, low - start, visit.seat, rows
+                )
+        return rows.reshape(count, users, len(offsets_hz) * width)
 
     def _weights(self, visit: _Visit, span: slice, dtype: Precision) -> Complexes:
         points_m, wavelength_m = self._points_m[span, visit.seat], self._system.wavelength_m

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....solvers.layout import Layout
 from ...base.angles import direction, phasor
-from ...base.ndarrays import Complexes, Floats
+from ...base.ndarrays import Complexes, Floats, Integers
 from ..elements import Element, element_amplitudes
 from ..responses import steering
 from .standard import Clusters
@@ -119,6 +119,21 @@ class Place:
         across, up = self._factors
         sums = (weights[..., None] * across).swapaxes(1, 2) @ up
         return np.asarray(sums.reshape(len(sums), 1, -1), weights.dtype)
+
+    def summed_at(self, weights: Complexes, ports: Integers) -> Complexes:
+        """Return such sums [C, T, n] for `weights` [T, C, R], behind the lens at `ports` [T, n]."""
+        from ..kernels.rays import sum_at_ports
+
+        across, up = (each.astype(weights.real.dtype, "C") for each in self._beam_factors)
+        return sum_at_ports(weights, across, up, ports)
+
+    @cached_property
+    def _beam_factors(self) -> list[Floats]:
+        """The lens is a Kronecker product too. These are laid out for `sum_at_ports`."""
+        beams = (
+            np.fft.fft(each, norm="ortho").T.reshape(each.shape[-1], -1) for each in self._factors
+        )
+        return [np.stack([each.real, each.imag], axis=1) for each in beams]
 
     @cached_property
     def _factors(self) -> tuple[Complexes, Complexes]:

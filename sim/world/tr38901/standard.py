@@ -72,16 +72,17 @@ class Standard:
     ) -> list[Clusters]:
         """Draw the links to `points_m` [L, 3]. Clusters are `correlated` as in clause 7.6.3.1.
 
-        Unless `sight` is forced, it holds uniform numbers [L] to compare with the standard's
-        probability. `normals` [L, 2, 7] are the independent fields behind `PARAMETERS`.
+        Unless `sight` is forced, it holds normal numbers [L], which are low where a link is
+        in sight. `normals` [L, 2, 7] are the independent fields behind `PARAMETERS`.
         """
         with borrowed_sionna(seed):
+            from scipy.special import ndtr
             from sionna.phy.channel.tr38901 import RaysGenerator
 
             scenario = self._scenario
             self._place(points_m[None], np.full(len(points_m), sight is not False))
             if not isinstance(sight, bool):
-                self._place(points_m[None], sight < _numbers(scenario.los_probability)[0, 0])
+                self._place(points_m[None], ndtr(sight) < _numbers(scenario.los_probability)[0, 0])
             los = scenario.los.numpy()[0, 0]
             parameters = self._parameters(normals, los)
             generator = RaysGenerator(scenario, enable_spatial_consistency=correlated)

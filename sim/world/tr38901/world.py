@@ -8,7 +8,7 @@ import numpy as np
 
 from ....solvers.layout import squarest
 from ...base.angles import phasor
-from ...base.ndarrays import Complexes, Floats
+from ...base.ndarrays import Complexes, Floats, Integers
 from ...base.streams import Streams
 from ...base.system import SPEED_OF_LIGHT_MPS, System
 from ..base import World
@@ -101,6 +101,11 @@ class _Responses(UserResponses):
         through: Complexes | None = None,
     ) -> Complexes:
         return self._link(end).rows(offsets_hz, dtype, span, through)
+
+    def beams(
+        self, offsets_hz: Floats, dtype: type[np.complexfloating], ports: Integers
+    ) -> Complexes:
+        return self._link("surface").beams(offsets_hz, dtype, ports)
 
     def path_gains(self) -> Floats:
         return np.array([self._link("surface").path_gains[0], self._link("bs").path_gains[0]])
