@@ -15,6 +15,7 @@ SECTIONS = (
     "fast_loop",
     "precoding",
     "estimators",
+    "street",
     "link",
 )
 

@@ -43,7 +43,9 @@ def tables(quick: bool) -> Iterator[Table]:
         }
         for source, geometry in sources.items():
             for los in (True, False):
-                ratios = against_sionna(Case(name, *geometry, los), 1 if quick else 32)
+                ratios = against_sionna(
+                    Case(name, *geometry, los), *((1, 256) if quick else (24, 4096))
+                )
                 for where, (gain, *spreads) in ratios.items():
                     cells = [f"{10 * np.log10(gain):+.1f}", *(f"{x - 1:+.0%}" for x in spreads)]
                     rows.append([name, source, "yes" if los else "no", where, *cells])
@@ -51,10 +53,10 @@ def tables(quick: bool) -> Iterator[Table]:
     yield Table("Medians against Sionna's own drops", header, rows)
 
 
-def against_sionna(case: Case, replicas: int) -> dict[str, Floats]:
+def against_sionna(case: Case, replicas: int, drops: int) -> dict[str, Floats]:
     """Return the ratios of the medians of the path gain and of `SPREADS`."""
     rng = np.random.default_rng(0)
-    points_m = np.vstack([_tracks_m(case, rng) for _ in range(2 * replicas)])
+    points_m = np.vstack([_tracks_m(case, rng) for _ in range(drops // 128)])
     static = np.median(_independent(case, points_m, rng), axis=0)
     static /= np.median(sionna_drops(case, points_m), axis=0)
     return {"static": static} | {

@@ -17,6 +17,7 @@ from . import (
     scaling,
     simulator,
     solvers,
+    street,
 )
 from .drops import draw_problem, read_problem
 from .measure import Table
@@ -49,6 +50,7 @@ def run_sections(options: Namespace) -> None:
         "estimators": lambda: estimators.tables(quick),
         "link": lambda: link.tables(quick),
         "robust": lambda: robust.tables(quick),
+        "street": lambda: street.tables(quick),
     }
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("redris", "torch", "numba", "numpy")

@@ -14,11 +14,13 @@ from ...base.system import System
 from ..base import Channel, World, links_at
 from ..elements import Element
 from ..links import Links
-from ..mobility import Mobility, Movement
-from .environments import CARRIERS_HZ, ENVIRONMENTS, USER_HEIGHT_M, EnvironmentName
-from .world import Site, Tr38901World
+from ..mobility import InputMetadata, Mobility, Movement
+from .environments import CARRIERS_HZ, ENVIRONMENTS, USER_HEIGHT_M, EnvironmentName, Site
+from .strays import stray_notes
+from .world import Tr38901World
 
 _BS_XY_M = (80.0, 60.0)
+_WIDEST_BAND_HZ = 2e9
 _DROP_HALF_ANGLE_RAD = math.radians(60)
 
 
@@ -65,10 +67,9 @@ class Tr38901(Channel):
 
     def __post_init__(self) -> None:
         site, environment = self._site, ENVIRONMENTS[self.environment]
-        covers = f"TR 38.901 covers {{:g}} to {{:g}} m in channel.environment={self.environment}"
         low_m, high_m = environment.heights_m
         if not low_m <= site.surface_height_m <= high_m:
-            remedy = f"for a terminal's height, {covers.format(low_m, high_m)}"
+            remedy = f"for a terminal's height, {site.covers(low_m, high_m)}"
             raise SettingError("surface_height_m", self.surface_height_m, remedy)
         (x, y, z), usual_m = site.bs_position_m, environment.bs_height_m
         position, (near_m, far_m) = [x, y, z], environment.distances_m
@@ -81,17 +82,15 @@ class Tr38901(Channel):
                 f"high; give a height from {usual_m / 2:g} to {2 * usual_m:g} m"
             )
             raise SettingError("bs_position_m", position, remedy)
-        distance_m = math.hypot(x, y, (z - site.surface_height_m) * environment.indoor)
+        distance_m = environment.distances_between(position, (0, 0, site.surface_height_m))
         if not near_m <= distance_m <= far_m:
-            remedy = (
-                f"that is {distance_m:g} m from the surface, and {covers.format(near_m, far_m)}"
-            )
+            remedy = f"that is {distance_m:g} m from the surface, and {site.covers(near_m, far_m)}"
             raise SettingError("bs_position_m", position, remedy)
         least_m, most_m = self.drop_distance_m
         if least_m > most_m:
             raise SettingError("drop_distance_m", [least_m, most_m], "put the least first")
         if least_m < near_m or most_m > far_m:
-            raise SettingError("drop_distance_m", [least_m, most_m], covers.format(near_m, far_m))
+            raise SettingError("drop_distance_m", [least_m, most_m], site.covers(near_m, far_m))
 
     @property
     def _site(self) -> Site:
@@ -116,6 +115,26 @@ class Tr38901(Channel):
         if not CARRIERS_HZ[0] <= system.carrier_hz <= CARRIERS_HZ[1]:
             remedy = "channel=tr38901 covers 0.5e9 to 100e9"
             raise SettingError("system.carrier_hz", system.carrier_hz, remedy)
+
+    def facts(self, system: System, mobility: Mobility) -> InputMetadata:
+        facts = mobility.facts(system.users)
+        notes = stray_notes(self._site, mobility, facts, system.users)
+        return replace(facts, notes=(*facts.notes, *notes))
+
+    def cautions(self, system: System, over_time: bool) -> list[str]:
+        notes, height_m = [], self._site.bs_position_m[2]
+        if height_m != (usual_m := ENVIRONMENTS[self.environment].bs_height_m):
+            notes.append(
+                f"channel.bs_position_m puts the base station {height_m:g} m high. TR 38.901 fits "
+                f"channel.environment={self.environment} to {usual_m:g} m, and is extended here."
+            )
+        widest_hz = min(system.carrier_hz / 10, _WIDEST_BAND_HZ)
+        if system.subbands > 1 and system.bandwidth_hz > widest_hz:
+            notes.append(
+                f"TR 38.901 covers a system.bandwidth_hz of at most {widest_hz / 1e6:g}e6 at this "
+                "carrier. Over a wider band, beams would squint, which is not modelled."
+            )
+        return notes
 
     def start(self, system: System, mobility: Mobility, streams: Streams) -> World:
         self.check_system(system)

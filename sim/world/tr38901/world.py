@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,32 +11,17 @@ from ...base.ndarrays import Complexes, Floats, Integers
 from ...base.streams import Streams
 from ...base.system import SPEED_OF_LIGHT_MPS, System
 from ..base import World
-from ..elements import Element
 from ..mobility import Movement
 from ..paths import Paths, UserPaths
 from ..responses import End, UserResponses
 from .coverage import Coverage, Visits
-from .environments import EnvironmentName
+from .environments import Site
 from .link import UserLink
 from .places import PlanarArray
 from .standard import standard_for
 
 # The surface link fades out over this distance as a user reaches the surface's plane.
 _GRAZING_M = 0.5
-
-
-@dataclass(frozen=True, kw_only=True)
-class Site:
-    """The settings of `Tr38901`, with nothing left open."""
-
-    environment: EnvironmentName
-    bs_position_m: tuple[float, float, float]
-    surface_height_m: float
-    bs_los: bool | None
-    user_los: bool | None
-    direct_los: bool | None
-    element: Element
-    direct_loss_db: float
 
 
 class Tr38901World(World):
