@@ -60,7 +60,7 @@ def world():
 @pytest.fixture(scope="module")
 def mixed():
     """Its sight changes along the walks, and it is sampled every centimetre."""
-    world = Tr38901().start(SYSTEM, WALKS, Streams(3, 0))
+    world = Tr38901().start(SYSTEM, WALKS, Streams(4, 0))
     return world, np.arange(0, 3, 1e-3)
 
 
@@ -136,8 +136,8 @@ def test_a_place_has_one_channel_whoever_comes_and_in_any_order(mixed):
     world, _ = mixed
     there_m = WALKS.positions_m(np.array([1.3]))[0, 0]
     crowd = Lines([[40, 0, 1.5], there_m, there_m], np.zeros(3))
-    again = Tr38901().start(replace(SYSTEM, users=3), crowd, Streams(3, 0))
-    other = Tr38901().start(replace(SYSTEM, users=3), crowd, Streams(3, 1))
+    again = Tr38901().start(replace(SYSTEM, users=3), crowd, Streams(4, 0))
+    other = Tr38901().start(replace(SYSTEM, users=3), crowd, Streams(4, 1))
     links, same, different = links_at(world, 1.3), links_at(again, 0), links_at(other, 0)
     np.testing.assert_allclose(same.H_bs, links.H_bs, atol=1e-12)
     for name in ("H_su", "H_bu"):
