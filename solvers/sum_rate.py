@@ -36,7 +36,7 @@ def sum_rate_precoder(H: Tensor, weights: Tensor, exhaustive: bool) -> Tensor:
         if exhaustive and users <= EVERY_SUBSET_USERS:
             bits = torch.arange(users, device=H.device)
             subsets = torch.arange(2**users - 1, 0, -1, device=H.device)[:, None] >> bits & 1
-            starts = (wanted.unsqueeze(-2) * some for some in subsets.split(_SUBSETS_AT_ONCE))
+            starts = (wanted.unsqueeze(-2) * x for x in torch.split(subsets, _SUBSETS_AT_ONCE))
             climbs = [_climb(gram, weights * (start > 0), start) for start in starts]
         else:
             greedy = _greedy_powers(gram, wanted).unsqueeze(-2)

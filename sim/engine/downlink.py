@@ -139,7 +139,7 @@ class Downlink:
         channels = self._true_channels(sampled, {s.slot - first: s.setting for s in switches})
         if occupants.min() < 0:
             channels[0][occupants < 0] = 0
-        columns = slots, occupants, overhead, *self._ages_ms(sampled, switches)
+        columns: list[Any] = [slots, occupants, overhead, *self._ages_ms(sampled, switches)]
         if scheduler is None:
             yield self._serve(channels, *columns)
             return

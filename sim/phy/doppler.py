@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from ...solvers.kernels.criterion import kernel
+from ...solvers.kernels.criterion import Complex, kernel
 from ...solvers.kernels.precoder import invert, subroutine
-from ..base.ndarrays import Complexes, Flags, Floats, Integers
+from ..base.ndarrays import Flags, Floats, Integers
 from .soundings import Soundings
 
 LONGEST_LAG_SLOTS = 2048
@@ -37,12 +37,12 @@ def _line_shapes() -> Floats:
     return shapes
 
 
-def correlation(spectra: Floats, lags: int) -> Complexes:
+def correlation(spectra: Floats, lags: int) -> Complex:
     """Return r [M, `lags`] from lag 0 on, for the line powers `spectra` [M, G]."""
     negative, positive = spectra[:, len(_SHIFTS) - 1 :: -1], spectra[:, len(_SHIFTS) :]
     folded = np.array([positive + negative, positive - negative])
     real, imaginary = folded @ _line_shapes()[:, :lags].mT
-    r: Complexes = real + 1j * imaginary
+    r: Complex = real + 1j * imaginary
     return r
 
 
@@ -54,7 +54,7 @@ def refit(spectra: Floats, window: Soundings, noise: Floats) -> Floats:
     A switch changes the paths' gains and not their shifts, so soundings on either side of one
     count as independent draws. Only those of a seat's last occupant count.
     """
-    Y = window.H.swapaxes(0, 1).astype(complex, order="C")
+    Y = window.H.swapaxes(0, 1).astype(np.complex128, order="C")
     sample = Y @ Y.conj().mT / Y.shape[2]
     spectra = spectra + SEED * spectra.mean(axis=1, keepdims=True)
     own = np.ascontiguousarray((window.occupants == window.occupants[-1]).T)
@@ -63,7 +63,7 @@ def refit(spectra: Floats, window: Soundings, noise: Floats) -> Floats:
 
 
 @subroutine
-def _multiply(left: Complexes, right: Complexes, product: Complexes) -> None:
+def _multiply(left: Complex, right: Complex, product: Complex) -> None:
     """All three are square, and `right` is Hermitian, so that both are read along their rows."""
     for k in range(len(left)):
         for other in range(len(left)):
@@ -76,7 +76,7 @@ def _multiply(left: Complexes, right: Complexes, product: Complexes) -> None:
 @kernel
 def _climb(
     spectra: Floats,
-    sample: Complexes,
+    sample: Complex,
     own: Flags,
     slots: Integers,
     switched: Integers,

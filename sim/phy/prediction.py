@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...solvers.kernels.criterion import Complex
 from ...solvers.kernels.wiener import extrapolate
 from ..base.ndarrays import Complexes, Floats, Integers
 from .doppler import LONGEST_LAG_SLOTS, SHIFTS, correlation, refit
@@ -29,9 +30,9 @@ class _Fit:
     spectra: Floats
     noise: Floats
     occupants: Integers
-    _known: Complexes | None = None
+    _known: Complex | None = None
 
-    def correlation(self, lag: int) -> Complexes:
+    def correlation(self, lag: int) -> Complex:
         """Return r [M, lags] up to `lag` or beyond, since later forecasts reach further."""
         if self._known is None or self._known.shape[1] <= min(lag, LONGEST_LAG_SLOTS):
             self._known = correlation(self.spectra, lag + 2 * REFIT_SLOTS)

@@ -129,7 +129,8 @@ class Transmitter:
 
     def measured_rates(self, H: Tensor, precoding: Precoding) -> Floats:
         """Return `sinr_rates` times `weights`, which is how the base station ranks settings."""
-        return self.sinr_rates(H, precoding) * np.array(self.weights or 1.0)
+        weighted: Floats = self.sinr_rates(H, precoding) * np.array(self.weights or 1.0)
+        return weighted
 
     def _true_sinrs(self, H: Tensor, precoding: Precoding) -> Floats:
         ratios: Floats = precoded_sinrs(self._apart(H), precoding.F.flatten(0, 1)).cpu().numpy()
