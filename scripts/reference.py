@@ -122,7 +122,7 @@ def bundle(path: Path) -> str:
         for key, value in tree.items():
             if isinstance(value, dict):
                 yield from overrides(value, f"{prefix}{key}.")
-            else:
+            elif key not in ("name", "scenario"):
                 yield f"`{prefix}{key.split('/')[-1]}={code(value)[1:]}"
 
     tree = yaml.safe_load(path.read_text("utf-8")) or {}
@@ -149,9 +149,9 @@ def keys_and_presets() -> Iterator[str]:
         if isinstance(SECTIONS.get(name), type) and name != "scenario":
             yield from group(name, default)
     yield "## Presets\n"
-    if scenarios := sorted(CONF.glob("scenario/*.yaml")):
-        rows = ([code(path.stem), first_comment(path), bundle(path)] for path in scenarios)
-        yield table(["`scenario=`", "What it is", "Sets"], rows)
+    scenarios = sorted(CONF.glob("scenario/*.yaml"))
+    bundles = ([code(path.stem), first_comment(path), bundle(path)] for path in scenarios)
+    yield table(["`scenario=`", "What it is", "Sets"], bundles)
     presets = sorted(CONF.glob("experiment/*.yaml"))
     yield table(
         ["`experiment=`", "What it is"], ([code(p.stem), first_comment(p)] for p in presets)

@@ -14,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from scipy.io import savemat
 
@@ -121,7 +122,8 @@ def test_the_pages_commands_run(page, tmp_path, monkeypatch):
     savemat("IN.mat", {key: 1e-5 * np.exp(7j * rng.random(size)) for key, size in shapes.items()})
     for language, block in blocks(page):
         if language == "python":
-            exec(block, {"__name__": __name__})
+            with rc_context():
+                exec(block, {"__name__": __name__})
         elif language in SHELLS and not is_run_elsewhere(block, page):
             for words in commands(block):
                 run_words(words, monkeypatch)

@@ -24,7 +24,7 @@ _SIMULATE = {
     "csi_error": "The squared error of the estimate of H_su over its power, at the instant that "
     "the estimate stands for.",
     "block_error_rate": "The share of transport blocks whose first transmission failed. It is "
-    "null under `link=shannon`.",
+    "0 under `link=shannon`.",
     "outage_fraction": "The share of users' net rates, each over `rate.window_ms`, that lie below "
     "`rate.outage_bps_hz`.",
     "p5_user_rate_bps_hz": "The fifth percentile of the same rates, to 0.25 %.",
