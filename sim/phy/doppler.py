@@ -46,16 +46,21 @@ def correlation(spectra: Floats, lags: int) -> Complex:
     return r
 
 
-def refit(spectra: Floats, window: Soundings, noise: Floats) -> Floats:
+def sample_covariance(window: Soundings) -> Complex:
+    """Return each user's covariance C [M, S, S] between the S soundings, over the antennas."""
+    H = window.H
+    products = H.transpose(1, 0, 2) @ H.conj().transpose(1, 2, 0)
+    return np.ascontiguousarray(products / H.shape[2], np.complex128)
+
+
+def refit(spectra: Floats, window: Soundings, sample: Complex, noise: Floats) -> Floats:
     """Raise the likelihood of a `window` of soundings, from the line powers `spectra` [M, G].
 
-    With a user's sample covariance C [S, S] over the antennas, the covariance K_g of line g and
+    With a user's `sample` covariance C, the covariance K_g of line g and
     R = sum_g p_g K_g + `noise` I, a step multiplies p_g by tr(R^-1 C R^-1 K_g) / tr(R^-1 K_g).
     A switch changes the paths' gains and not their shifts, so soundings on either side of one
     count as independent draws. Only those of a seat's last occupant count.
     """
-    Y = window.H.swapaxes(0, 1).astype(np.complex128, order="C")
-    sample = Y @ Y.conj().mT / Y.shape[2]
     spectra = spectra + SEED * spectra.mean(axis=1, keepdims=True)
     own = np.ascontiguousarray((window.occupants == window.occupants[-1]).T)
     _climb(spectra, sample, own, window.slots, window.switched, noise, _line_shapes())

@@ -9,7 +9,7 @@ import numpy as np
 from ...solvers.kernels.criterion import Complex
 from ...solvers.kernels.wiener import extrapolate
 from ..base.ndarrays import Complexes, Floats, Integers
-from .doppler import LONGEST_LAG_SLOTS, SHIFTS, correlation, refit
+from .doppler import LONGEST_LAG_SLOTS, SHIFTS, correlation, refit, sample_covariance
 from .soundings import SoundingQueue, Soundings
 
 TAPS = 16
@@ -70,13 +70,14 @@ class Predictor:
 
     def _fitted(self, window: Soundings) -> _Fit:
         last, occupants = self._fits[-1], window.occupants[-1]
-        power = np.vecdot(window.H, window.H).real.max(axis=0).astype(float) / window.H.shape[2]
+        sample = sample_covariance(window)
+        power = sample.diagonal(axis1=1, axis2=2).real.max(axis=1)
         noise = np.maximum(self._noise_variance, LEAST_NOISE * power)
         noise[noise == 0] = 1
         # A new user, or one who was not heard at all, starts from a flat spectrum.
         known = (occupants == last.occupants) & (last.spectra.sum(axis=1) > LEAST_NOISE * power)
         spectra = np.where(known[:, None], last.spectra, power[:, None] / len(SHIFTS))
-        return _Fit(int(window.slots[-1]), refit(spectra, window, noise), noise, occupants)
+        return _Fit(int(window.slots[-1]), refit(spectra, window, sample, noise), noise, occupants)
 
     def forecast(
         self, sounded: Integers, targets: Integers, columns: Integers | None = None

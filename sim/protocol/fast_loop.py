@@ -116,8 +116,9 @@ class FastLoop:
     def _recall(self, offered: Soundings, slots: Integers) -> Soundings:
         """Return the soundings of the rising `slots`, which are kept or on offer, in one copy."""
         found = offered[np.maximum(slots - offered.slots[0], 0)]
-        kept = np.searchsorted(self._kept.slots, slots[slots < offered.slots[0]])
-        found[: len(kept)] = self._kept[kept]
+        if len(slots) and slots[0] < offered.slots[0]:
+            kept = np.searchsorted(self._kept.slots, slots[slots < offered.slots[0]])
+            found[: len(kept)] = self._kept[kept]
         return found
 
     def _designed(self, offered: Soundings, sources: Integers) -> tuple[Precoding, Integers]:
