@@ -23,7 +23,8 @@ from .study_charts import study_parts
 from .sweep_charts import curve_charts, dot_charts
 
 _RATES = ("net_rate_bps_hz", "sum_rate_bps_hz")
-_USUAL_METRICS = (*_RATES, "overhead_fraction", "block_error_rate")
+_SNRS = ("snr_with_surface_db", "snr_without_surface_db")
+_USUAL_METRICS = (*_RATES, "overhead_fraction", "block_error_rate", *_SNRS)
 _CSI_METRICS = ("csi_error", "acquisition_fraction")
 
 

@@ -43,6 +43,12 @@ _NAMES = {
     "csi_age_ms": "CSI age",
     "csi.symbols": "training symbols",
     "pilot_fraction": "pilots",
+    "snr_with_surface_db": "SNR with the surface",
+    "snr_without_surface_db": "SNR without a surface",
+    "bs_surface_gain_db": "BS-surface gain",
+    "bs_surface_delay_spread_ns": "BS-surface delay spread",
+    "bs_link_rank": "BS link's rank",
+    "doppler_hz": "Doppler shift",
     "system.noise_dbm": "noise power",
     "channel.direct_loss_db": "direct-link loss",
     "channel.bs_position_m": "BS position",
@@ -84,6 +90,7 @@ _UNITS = {
     "_db": "dB",
     "_hz": "Hz",
     "_ms": "ms",
+    "_ns": "ns",
     "_deg": "degrees",
     "_slots": "slots",
     "_s": "s",
@@ -108,7 +115,9 @@ def unit_of(key: str) -> str:
 
 
 def limits_of(metric: str) -> tuple[float, float]:
-    """The least and the most that a metric can be. None is negative."""
+    """The least and the most that a metric can be. Only decibels can be negative."""
+    if metric.endswith(("_db", "_dbm")):
+        return -math.inf, math.inf
     return 0, 1 if unit_of(metric) == "fraction" or metric == "jain_fairness" else math.inf
 
 

@@ -85,7 +85,7 @@ def find_studies(section: Section) -> list[Study]:
     grid = section.grid
     others = [key for key in grid.axes if key not in ("scheme", "policy", PERIOD, SPEED)]
     # Speed beside another key at one period is a sweep of that key, not this study.
-    if SPEED not in grid.axes or (others and PERIOD not in grid.axes):
+    if SPEED not in grid.axes or (set(others) - {"scenario"} and PERIOD not in grid.axes):
         return []
     jobs = [
         job

@@ -97,14 +97,15 @@ def test_an_edge_counts_only_if_a_period_lies_beyond(runs, settings, rates, reme
 
 
 def test_intervals_stay_within_what_a_metric_can_be(runs):
-    wide = {"outage_fraction": [0.1, 0.9], NET: [1, 9]}
+    wide = {"outage_fraction": [0.1, 0.9], NET: [1, 9], "gain_db": [1, 9]}
     for settings in ({PERIOD: 10}, {PERIOD: 30}, {"policy": "adaptive"}):
         runs.add("reflective", settings, **wide)
     section = section_of(runs)
-    for metric, highest in (("outage_fraction", 1), (NET, 5 + 4 * 12.7062)):
+    low, high = 5 - 4 * 12.7062, 5 + 4 * 12.7062
+    for metric, span in {"outage_fraction": (0, 1), NET: (0, high), "gain_db": (low, high)}.items():
         (curves,), (dots,) = curve_charts(section, PERIOD, metric), dot_charts(section, metric)
         spans = curves.figure.axes[0].dataLim.intervaly, dots.figure.axes[0].dataLim.intervalx
-        np.testing.assert_allclose(spans, [[0, highest]] * 2, atol=1e-4)
+        np.testing.assert_allclose(spans, [span] * 2, atol=1e-4)
 
 
 def test_a_difference_keeps_its_negative_band(runs):
@@ -131,6 +132,18 @@ def test_a_scenario_is_one_axis_beside_what_is_swept_within_it(runs):
     assert {"key": "system.subbands", "paper": "1", "urban_micro": "12"} in differing
     legend = parts["Block error rate against users M"].figure.legends[0]
     assert [text.get_text() for text in legend.texts] == ["Reflective, urban micro"]
+
+
+def test_each_scenario_gets_a_study_under_its_own_policy(runs):
+    for scenario, policy in (("paper", "periodic"), ("urban_micro", "adaptive")):
+        for speed in (1, 10):
+            settings = {"scenario": scenario, "policy": policy, SPEED: speed}
+            runs.add("reflective", settings, net_rate_bps_hz=[1])
+    studies = find_studies(section_of(runs))
+    assert {one.context: one.has_adaptive for one in studies} == {
+        "paper scenario": False,
+        "urban micro": True,
+    }
 
 
 def test_a_link_with_blocks_does_not_split_its_loss_at_shannons_rate(runs):
