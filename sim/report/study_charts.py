@@ -170,7 +170,7 @@ def _loss_split(study: Study) -> Chart:
     style.legend_below(figure, legend | _policy_keys(study) | genie)
     caption = (
         f"The genie reconfigures on the true channel, at once and for free. {split} is the air "
-        "time that carries no data."
+        f"time that carries no data.{edge_remark(study)}"
     )
     return Chart("study_loss_split", "Where the rate goes", caption, figure)
 
