@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from ..base.ndarrays import Floats
 from ..results import style
 from .curves import Curve, Panel, compare
+from .edges import NET
 from .jobs import Section
 from .labels import capitalised, setting_label
 from .parts import Chart
@@ -20,7 +21,6 @@ from .study import SPEED, Study
 _MOST_PANELS = 6
 _MOST_STEPS = 500
 _SEATS = r"^user_\d+_rate_bps_hz$"
-_RATE = "net_rate_bps_hz"
 
 
 def user_rates(job: StoredJob) -> tuple[Floats, bool]:
@@ -32,7 +32,7 @@ def user_rates(job: StoredJob) -> tuple[Floats, bool]:
         # A damaged file leaves its job out, as a missing one does.
         with suppress(InputError, OSError, KeyError, ValueError):
             if (people := source.run.table("user_rates")) is not None:
-                parts.append(people[_RATE].to_numpy(float))
+                parts.append(people[NET].to_numpy(float))
             elif (series := source.run.table("timeseries")) is not None:
                 seats = series.filter(regex=_SEATS).astype(float).groupby(series["replica"]).mean()
                 parts.append(seats.to_numpy().ravel())
@@ -54,7 +54,7 @@ def study_distribution(study: Study) -> Iterator[Chart]:
         curves = []
         for one in study.contenders:
             if jobs := [jobs[speed] for jobs in one.policies().values() if speed in jobs]:
-                best = max(jobs, key=lambda job: job.mean(_RATE))
+                best = max(jobs, key=lambda job: job.mean(NET))
                 curves.append(Curve(one.label, one.look, 0, {}, best))
         panels.append(Panel(setting_label(SPEED, speed), curves))
     has_choice = any(len(one.periods) + bool(one.adaptive) > 1 for one in study.surfaces)

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.patches import Rectangle
 
 from ..results import style
+from .edges import NET
 from .labels import axis_label, period_label
 from .parts import Chart
-from .study import NEAR_BEST, NET, SPEED, Study
+from .study import NEAR_BEST, SPEED, Study
 
 
 def edge_remark(study: Study) -> str:

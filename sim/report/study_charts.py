@@ -12,13 +12,14 @@ from ..results.flat import has_blocks
 from ..results.outcome import Estimate
 from . import study as analysis
 from .distribution import study_distribution
+from .edges import NET
 from .labels import axis_label, limits_of, period_label
 from .overhead import CAUSE_SHADES, cause_label, causes_among, causes_of
 from .paired import ratio
 from .parts import Chart, Part
 from .period_map import edge_remark, period_map
 from .stored import StoredJob
-from .study import NET, SPEED, Contender, Study
+from .study import SPEED, Contender, Study
 from .study_bars import VARIANTS, legend_key, stacked_bars
 from .swept_axis import swept_axis
 
