@@ -24,7 +24,14 @@ from ..results.identity import Identity, digest, identify, installed_version
 from ..results.locks import locked
 from ..results.outcome import Outcome
 
-TABLES = ("replicas.csv", "timeseries.csv", "events.csv", "beams.csv", "budget.csv")
+TABLES = (
+    "replicas.csv",
+    "user_rates.csv",
+    "timeseries.csv",
+    "events.csv",
+    "beams.csv",
+    "budget.csv",
+)
 DEFAULT_OUTPUTS = ("solution.npz", "waypoints.csv")
 RECORDED_PACKAGES = ("redris", "torch", "numpy", "scipy", "numba", "simpy")
 
