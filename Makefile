@@ -1,5 +1,5 @@
 # PYTHON (3.11 to 3.13) makes the virtual environment. BIN=DIR uses an existing one instead.
-# CUDA=1 installs PyTorch's CUDA build even without a GPU, as on a cluster's login node.
+# CUDA=1 gives a new environment PyTorch's CUDA build even without a GPU, as on a login node.
 PYTHON ?= python3
 BIN ?= .venv/bin
 INSTALLED := $(if $(filter .venv/bin,$(BIN)),.venv/installed)
