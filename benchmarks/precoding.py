@@ -53,7 +53,7 @@ def fairness_table(quick: bool) -> Table:
     base = Config(
         system=System(users=16, bs_antennas=8, subbands=4),
         link=Nr(),
-        rate=Rate(window_ms=100),
+        rate=Rate(window_ms=500),
         replicas=2 if quick else 4,
         warmup_s=0.1,
         duration_s=0.2 if quick else 1.0,
