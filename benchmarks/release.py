@@ -39,6 +39,7 @@ JOBS = {
     "csi=paths": "csi=PathsCsi()",
     "csi=tracker": "csi=TrackerCsi()",
     "system.subbands=12 link=nr": "system=System(subbands=12), link=Nr()",
+    "scenario=urban_micro": "scenario='urban_micro'",
 }
 
 

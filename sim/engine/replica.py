@@ -73,9 +73,7 @@ class Replica:
         genie_slots = policy.sample_slots(system.slot_ns) if isinstance(policy, Genie) else None
         scheduler = None
         if config.precoder.is_fair:
-            # A link without a delay of its own reports each slot's bits by the next one.
-            feedback_slots = getattr(config.link, "feedback_delay_slots", 1)
-            scheduler = FairScheduler(config.precoder, system, feedback_slots)
+            scheduler = FairScheduler(config.precoder, system, config.link.feedback_slots)
         self.downlink = Downlink(
             world=self.world,
             transmitter=transmitter,

@@ -87,6 +87,11 @@ class Link(ABC):
     def check(self, system: System, rate: Rate) -> None:  # noqa: B027
         """Raise `SettingError` for settings that the link cannot serve."""
 
+    @property
+    def feedback_slots(self) -> int:
+        """How many slots later a scheduler learns what a slot delivered."""
+        return 1
+
 
 @settings
 class Shannon(Link):

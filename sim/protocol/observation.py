@@ -64,7 +64,8 @@ class Offer:
     """A freshly solved setting beside the acknowledged one.
 
     Attributes:
-        new_rate_bps_hz: The sum rate that the new setting promises, by the latest measurement.
+        new_rate_bps_hz: The sum rate that the new setting promises, by the latest measurement and
+            with any weights of the precoder.
         current_rate_bps_hz: The same for the setting in force.
         cost_ns: The air time that sending takes from the data.
         interval_ns: The time between the last two triggers.

@@ -63,7 +63,8 @@ def extrapolate(
     _, users, antennas = heard.shape
     ages, factored = np.zeros(taps, np.int64), np.zeros(taps, np.int64)
     L, w = np.empty((taps, taps), np.complex128), np.empty(taps, np.complex128)
-    h = np.empty(antennas, np.complex128)
+    parts, out = heard.view(heard.real.dtype), H.view(H.real.dtype)
+    by_real, by_imag = np.empty(2 * antennas, parts.dtype), np.empty(2 * antennas, parts.dtype)
     for m in range(users):
         r, ready = correlation[m], 0
         for item in range(len(rows)):
@@ -84,15 +85,21 @@ def extrapolate(
                 _factor(ages, count, r, noise[m], L)
                 ready = count
             _solve(L, count, w)
-            h[:] = 0
+            # The samples are read as pairs of real numbers, so that the sums vectorise.
+            for n in range(2 * antennas):
+                by_real[n] = by_imag[n] = 0
             for k in range(count):
-                for n in range(antennas):
-                    h[n] += w[k] * heard[row - k, m, n]
+                real, imag = parts.dtype.type(w[k].real), parts.dtype.type(w[k].imag)
+                for n in range(2 * antennas):
+                    by_real[n] += real * parts[row - k, m, n]
+                    by_imag[n] += imag * parts[row - k, m, n]
             power = wanted = 0.0
             for n in range(antennas):
-                y = complex(heard[row, m, n])
-                power += h[n].real ** 2 + h[n].imag ** 2
-                wanted += y.real**2 + y.imag**2
+                by_real[2 * n] -= by_imag[2 * n + 1]
+                by_real[2 * n + 1] += by_imag[2 * n]
+            for n in range(2 * antennas):
+                power += float(by_real[n]) ** 2
+                wanted += float(parts[row, m, n]) ** 2
             scale = math.sqrt(wanted / power) if power > 0 else 0.0
-            for n in range(antennas):
-                H[item, m, n] = scale * h[n] if power > 0 else heard[row, m, n]
+            for n in range(2 * antennas):
+                out[item, m, n] = scale * by_real[n] if power > 0 else parts[row, m, n]

@@ -79,6 +79,10 @@ class Nr(Link):
             remedy = f"that is below the lowest MCS of link=nr; use at least {least:g}, or null"
             raise SettingError("rate.cap_bps_hz", rate.cap_bps_hz, remedy)
 
+    @property
+    def feedback_slots(self) -> int:
+        return self.feedback_delay_slots
+
     def start(
         self, system: System, rate: Rate, streams: Streams
     ) -> Callable[[Reception], Delivery]:
