@@ -1,8 +1,9 @@
 """Path gains and spreads of `channel=tr38901`, against Sionna's own static drops.
 
 Large-scale parameters change slowly, so medians along tracks converge slowly too. The comparison
-therefore takes two steps, whose ratios multiply: the lattice against static draws at the same
-points of the same replicas, and such static draws, made independent, against Sionna's.
+therefore takes three paired steps, whose ratios multiply: independent static draws against
+Sionna's; the cells' centres against static draws at the same points of the same replicas; and
+points along tracks against the centres of the cells that they lie in.
 """
 
 from collections.abc import Iterator
@@ -44,7 +45,7 @@ def tables(quick: bool) -> Iterator[Table]:
         for source, geometry in sources.items():
             for los in (True, False):
                 ratios = against_sionna(
-                    Case(name, *geometry, los), *((1, 256) if quick else (24, 4096))
+                    Case(name, *geometry, los), *((1, 256) if quick else (16, 4096))
                 )
                 for where, (gain, *spreads) in ratios.items():
                     cells = [f"{10 * np.log10(gain):+.1f}", *(f"{x - 1:+.0%}" for x in spreads)]
@@ -59,27 +60,27 @@ def against_sionna(case: Case, replicas: int, drops: int) -> dict[str, Floats]:
     points_m = np.vstack([_tracks_m(case, rng) for _ in range(drops // 128)])
     static = np.median(_independent(case, points_m, rng), axis=0)
     static /= np.median(sionna_drops(case, points_m), axis=0)
-    return {"static": static} | {
-        where: static * ratios for where, ratios in against_static(case, replicas).items()
-    }
+    centres, tracks = _lattice_steps(case, replicas)
+    return {"static": static, "centres": static * centres, "tracks": static * centres * tracks}
 
 
-def against_static(case: Case, replicas: int) -> dict[str, Floats]:
-    """Return the same ratios, between the lattice and static draws at the same points."""
-    rng = np.random.default_rng(1)
-    found: dict[str, list[list[Floats]]] = {"centres": [], "tracks": []}
+def _lattice_steps(case: Case, replicas: int) -> tuple[Floats, Floats]:
+    rng, found = np.random.default_rng(1), []
     for replica in range(replicas):
         coverage, tracks_m = _coverage(case, replica), _tracks_m(case, rng)
-        holders = {}
-        for seat, place, shares in zip(*coverage.along(tracks_m[None]), strict=True):
-            if shares[0] > 0.5:
-                holders[seat] = place.centre_m
-        for where, points_m in (("centres", np.array([*holders.values()])), ("tracks", tracks_m)):
-            gains = coverage.path_gains(points_m)[:, int(case.los)]
-            both = coverage.along(points_m[None]), coverage.drawn_at(points_m, correlated=False)
-            found[where].append([_measure(case, points_m, gains, visits) for visits in both])
-    medians = {where: np.median(np.hstack(pairs), axis=1) for where, pairs in found.items()}
-    return {where: lattice / static for where, (lattice, static) in medians.items()}
+        visits = coverage.along(tracks_m[None])
+        by_share = np.argsort(visits.shares[:, 0])
+        holders = {visits.seats[row]: visits.places[row] for row in by_share}
+        centres_m = np.array([holders[seat].centre_m for seat in range(len(tracks_m))])
+        gains = coverage.path_gains(tracks_m)[:, int(case.los)]
+        steps = [
+            (centres_m, coverage.drawn_at(centres_m, correlated=False)),
+            (centres_m, coverage.along(centres_m[None])),
+            (tracks_m, visits),
+        ]
+        found.append([_measure(case, points_m, gains, own) for points_m, own in steps])
+    static, centres, tracks = np.median(np.hstack(found), axis=1)
+    return centres / static, tracks / centres
 
 
 def sionna_drops(case: Case, points_m: Floats) -> Floats:

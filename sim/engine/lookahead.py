@@ -25,7 +25,7 @@ class Lookahead:
         self._used = 0
 
     def at(self, times_s: Floats) -> tuple[UserResponses, int, Complexes]:
-        """Return responses, where `times_s` begin in them, and the direct rows, to keep."""
+        """Return responses, the row of `times_s[0]` in them, and the direct link's rows."""
         span = slice(self._used, self._used + len(times_s))
         if self._held is not None and _same(self._held[0][span], times_s):
             _, responses, direct = self._held

@@ -16,8 +16,9 @@ from ..world.responses import UserResponses, behind_lens, bs_factors, strong_mod
 from .lookahead import Lookahead
 
 _BLOCK_ENTRIES = 2**18
-# In single precision, the modes of many paths over a band are kept down to this share of the power.
+# In single precision, a BS link of many paths over a band loses weak modes of this much power.
 _LOST_SHARE = 1e-5
+# Above this share of connected ports, a training through all the elements is the quicker.
 _FEW_PORTS = 1 / 4
 
 
@@ -58,10 +59,8 @@ class TrueChannel:
         for start, stop in itertools.pairwise(sorted({0, count, *switches})):
             if start in switches:
                 self._leaving = next(fields)
-            span = slice(first + start, first + stop)
-            rows[start:stop] = responses.rows(
-                "surface", self._offsets_hz, dtype, span, self._leaving
-            )
+            span, leaving = slice(first + start, first + stop), self._leaving
+            rows[start:stop] = responses.rows("surface", self._offsets_hz, dtype, span, leaving)
         H += self._mixed(rows)
         return H
 
@@ -77,12 +76,10 @@ class TrueChannel:
         if (rows := self._through_few_ports(responses, patterns, dtype)) is not None:
             H += self._mixed(rows)
         else:
-            for span, leaving in self._scattered(
-                patterns, self._arriving.astype(dtype, copy=False)
-            ):
-                H[span] += self._mixed(
-                    responses.rows("surface", self._offsets_hz, dtype, span, leaving)
-                )
+            arriving = self._arriving.astype(dtype, copy=False)
+            for span, leaving in self._scattered(patterns, arriving):
+                rows = responses.rows("surface", self._offsets_hz, dtype, span, leaving)
+                H[span] += self._mixed(rows)
         if (occupants := world.movement.occupants(times_s)) is not None:
             H[occupants < 0] = 0
         return H

@@ -59,7 +59,7 @@ class Lattice:
         self._floors_m = _FIRST_CEILING_M + _STOREY_M * np.arange(-1.0, storeys)
 
     def shares(self, points_m: Floats) -> tuple[Integers, list[Cell], Floats]:
-        """For `points_m` [T, M, 3], return seats [V], their cells and those' shares [V, T]."""
+        """For `points_m` [T, M, 3], return seats [V], their cells, and the shares [V, T]."""
         from ..kernels.ground import ring_shares
 
         keys, shares = ring_shares(

@@ -74,11 +74,7 @@ class UserLink:
             self._sight.append(self._group(turned, self._flights_s, directions))
 
     def rows(
-        self,
-        offsets_hz: Floats,
-        dtype: Precision,
-        span: slice,
-        through: Complexes | None,
+        self, offsets_hz: Floats, dtype: Precision, span: slice, through: Complexes | None
     ) -> Complexes:
         """Return what `link_rows` makes of `paths`, summing the rays of each delay first."""
         start, stop, _ = span.indices(len(self._points_m))
@@ -91,9 +87,8 @@ class UserLink:
             return (groups.swapaxes(0, 1) @ each[instants]).swapaxes(0, 1)
 
         straight = self._straight(slice(start, stop), shared, dtype)
-        return self._over_band(
-            straight if each is None else straight @ each, sums, offsets_hz, start
-        )
+        straight = straight if each is None else straight @ each
+        return self._over_band(straight, sums, offsets_hz, start)
 
     def beams(self, offsets_hz: Floats, dtype: Precision, ports: Integers) -> Complexes:
         """Return the rows behind the lens, at `ports` [T, n] alone."""
@@ -112,10 +107,8 @@ class UserLink:
 
     def _straight(self, span: slice, through: Complexes | None, dtype: Precision) -> Complexes:
         """Return the line of sight's rows at the carrier."""
-        sight, times_s = (
-            during(self._sight, len(self._points_m), span),
-            np.zeros(span.stop - span.start),
-        )
+        sight = during(self._sight, len(self._points_m), span)
+        times_s = np.zeros(span.stop - span.start)  # Its gains already turn with time.
         return link_rows(sight, self._end, self._system, times_s, through=through, dtype=dtype)
 
     def _over_band(
@@ -139,9 +132,8 @@ class UserLink:
                 weights = self._weights(visit, slice(low, high), dtype)
                 groups = sums(visit.place, weights, slice(low - start, high - start))
                 band = visit.place.lag_turns(offsets_hz, dtype) @ groups.reshape(len(groups), -1)
-                add_turned(
-                    band.reshape(-1, high - low, width), flights, low - start, visit.seat, rows
-                )
+                band = band.reshape(-1, high - low, width)
+                add_turned(band, flights, low - start, visit.seat, rows)
         return rows.reshape(count, users, len(offsets_hz) * width)
 
     def _weights(self, visit: _Visit, span: slice, dtype: Precision) -> Complexes:
@@ -171,9 +163,8 @@ class UserLink:
         for visit in visits:
             seat, place, live = visit.seat, visit.place, np.nonzero(visit.place.gains)
             own = slice(counts[seat], counts[seat] + len(live[0]))
-            gains[:, seat, own] = (self._weights(visit, span, np.complex128) * place.gains)[
-                :, *live
-            ]
+            weights = self._weights(visit, span, np.complex128)
+            gains[:, seat, own] = weights[:, *live] * place.gains[live]
             lags_s[seat, own], directions[seat, own] = place.lags_s[live[0]], place.departures[live]
             counts[seat] = own.stop
         group = self._group(gains, self._flights_s[span] + lags_s, directions)

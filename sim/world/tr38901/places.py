@@ -130,10 +130,8 @@ class Place:
     @cached_property
     def _beam_factors(self) -> list[Floats]:
         """The lens is a Kronecker product too. These are laid out for `sum_at_ports`."""
-        beams = (
-            np.fft.fft(each, norm="ortho").T.reshape(each.shape[-1], -1) for each in self._factors
-        )
-        return [np.stack([each.real, each.imag], axis=1) for each in beams]
+        beams = (np.fft.fft(each, norm="ortho").T for each in self._factors)
+        return [np.stack([each.real, each.imag], 1).reshape(len(each), 2, -1) for each in beams]
 
     @cached_property
     def _factors(self) -> tuple[Complexes, Complexes]:
