@@ -86,4 +86,5 @@ class Lattice:
         return np.stack([ground.real, ground.imag, USER_HEIGHT_M + _STOREY_M * storeys], axis=-1)
 
     def _wedges(self, band: int) -> int:
-        return math.ceil(self._sectors[band * _BLOCK_RINGS :][:_BLOCK_RINGS].max() / _BLOCK_SECTORS)
+        most = int(self._sectors[band * _BLOCK_RINGS :][:_BLOCK_RINGS].max())
+        return math.ceil(most / _BLOCK_SECTORS)

@@ -164,7 +164,7 @@ class UserLink:
             seat, place, live = visit.seat, visit.place, np.nonzero(visit.place.gains)
             own = slice(counts[seat], counts[seat] + len(live[0]))
             weights = self._weights(visit, span, np.complex128)
-            gains[:, seat, own] = weights[:, *live] * place.gains[live]
+            gains[:, seat, own] = weights[:, live[0], live[1]] * place.gains[live]
             lags_s[seat, own], directions[seat, own] = place.lags_s[live[0]], place.departures[live]
             counts[seat] = own.stop
         group = self._group(gains, self._flights_s[span] + lags_s, directions)

@@ -40,7 +40,7 @@ class PlanarArray:
         """Return the amplitude gain along unit vectors in the array's own frame."""
         if self.element is None:
             return np.ones(directions.shape[:-1])
-        return element_amplitudes(self.element, directions) * (directions[..., 0] > 0)
+        return np.where(directions[..., 0] > 0, element_amplitudes(self.element, directions), 0.0)
 
 
 class Place:
@@ -104,6 +104,7 @@ class Place:
         kept = self._responses
         if kept is not None and kept[0] is through and kept[1].dtype == dtype:
             return kept[1]
+        rows: Complexes
         if through is None:
             across, up = (factor.astype(dtype, copy=False) for factor in self._factors)
             rows = (across[..., None] * up[..., None, :]).reshape(*self.gains.shape, -1)

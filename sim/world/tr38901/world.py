@@ -105,7 +105,7 @@ def _bs_paths(feed: Coverage, surface: PlanarArray, wavelength_m: float) -> Path
     (place,) = feed.drawn_at(surface.position_m[None], correlated=False).places
     path_gain = feed.path_gains(surface.position_m)[int(place.in_sight)]
     towards_m = feed.array.position_m - surface.position_m
-    length_m = np.linalg.norm(towards_m, keepdims=True)
+    length_m = np.linalg.norm(towards_m, axis=0, keepdims=True)
     sight = math.sqrt(place.los_share) * phasor(-length_m / wavelength_m)
     at_surface = np.vstack([towards_m / length_m, place.arrivals.reshape(-1, 3)])
     at_bs = np.vstack([feed.array.own_frame(-at_surface[0]), place.departures.reshape(-1, 3)])
