@@ -56,7 +56,7 @@ class Tr38901(Channel):
     drops_have_geometry: ClassVar[bool] = True
 
     environment: EnvironmentName = "umi"
-    bs_position_m: tuple[float, float, float] | None = None
+    bs_position_m: tuple[float, ...] | None = None
     surface_height_m: float | None = None
     bs_los: bool | None = None
     user_los: bool | None = None
@@ -66,6 +66,9 @@ class Tr38901(Channel):
     drop_distance_m: tuple[PositiveFloat, PositiveFloat] = (10.0, 50.0)
 
     def __post_init__(self) -> None:
+        if self.bs_position_m is not None and len(self.bs_position_m) != 3:
+            remedy = "give [x,y,height], as in [80,60,10]"
+            raise SettingError("bs_position_m", list(self.bs_position_m), remedy)
         site, environment = self._site, ENVIRONMENTS[self.environment]
         low_m, high_m = environment.heights_m
         if not low_m <= site.surface_height_m <= high_m:

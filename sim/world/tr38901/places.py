@@ -34,7 +34,8 @@ class PlanarArray:
         if not self.azimuth_rad:
             return directions
         cos, sin = np.cos(self.azimuth_rad), np.sin(self.azimuth_rad)
-        return directions @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        turned: Floats = directions @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        return turned
 
     def amplitudes(self, directions: Floats) -> Floats:
         """Return the amplitude gain along unit vectors in the array's own frame."""

@@ -265,6 +265,7 @@ def test_an_unusual_mast_and_band_are_noted():
     ("key", "keys"),
     [
         ("bs_position_m", {"bs_position_m": (-50, 0, 10)}),
+        ("bs_position_m", {"bs_position_m": (50, 9)}),
         ("bs_position_m", {"bs_position_m": (5, 0, 10)}),
         ("bs_position_m", {"bs_position_m": (6000, 0, 10)}),
         ("bs_position_m", {"bs_position_m": (50, 0, 10), "environment": "indoor_office"}),
