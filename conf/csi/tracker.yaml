@@ -7,4 +7,4 @@ refresh_s: 0.4 # or after this time
 max_paths: 8 # for each user
 max_speed_mps: 40.0 # sets the largest Doppler shift that is searched
 pilot_power_dbm: 23.0
-pilot_length: 12 # resource elements; null is all those of the symbol that is charged
+pilot_length: 12 # resource elements in each subband; null is all that the subband has

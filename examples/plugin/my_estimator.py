@@ -8,7 +8,10 @@ from redris.solvers import settings
 
 @settings
 class FewBeams(Estimator):
-    """Orthogonal matching pursuit: each user's link is a few DFT beams, and holds still."""
+    """Orthogonal matching pursuit: each user's link is a few DFT beams, and holds still.
+
+    It does not declare itself `wideband`, so over a band it is run on each subband in turn.
+    """
 
     beams: int = 12
 

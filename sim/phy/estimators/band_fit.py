@@ -130,19 +130,6 @@ class BandFit(Fit):
     fitted: Complexes
     gain_covariance: Complexes
 
-    def needed(self, evidence: float) -> Integers:
-        """Return the paths that remain once those with less `evidence` have gone, weakest first."""
-        gains, covariance, kept = self.gains, self.gain_covariance, np.arange(len(self.gains))
-        while len(kept):
-            shown = abs(gains[kept]) ** 2 / abs(covariance[kept, kept])
-            if shown.min() >= evidence:
-                break
-            gone, kept = kept[shown.argmin()], np.delete(kept, shown.argmin())
-            taken = covariance[:, gone] / covariance[gone, gone]
-            gains = gains - taken * gains[gone]
-            covariance = covariance - np.outer(taken, covariance[gone])
-        return kept
-
     @cached_property
     def energies(self) -> Floats:
         """Of the misfit in each of a subband's modes, [Q], whatever their trust."""

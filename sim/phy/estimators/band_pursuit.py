@@ -31,6 +31,8 @@ _MINOR = 1e-3
 _TAKEN, _MOST_OVERFIT = 5.0, 3.0
 # The share of the unexplained power that a new path is expected to have.
 _NEW_SHARE = 0.3
+# A path on the grid, or after one step, need show only this share of the threshold.
+_LENIENCE = 0.7
 _BLOCK_ENTRIES = 2**20
 
 
@@ -46,12 +48,13 @@ class BandPursuit(Pursuit):
         while (room := self.max_paths - (count := len(fit.paths))) > 0:
             samples, before = self.samples.trusting(fit.energies), fit.unexplained
             # A new path is no stronger than what is left, or faint directions would breed ghosts.
-            power = min(max(before, self._threshold) / (self._heard.mean() + 1e-30), self._power)
+            left = max(before, self._threshold) / (self._heard.mean() + 1e-30)
+            power = _NEW_SHARE * min(left, self._power)
             slopes = self._candidates(fit, samples, min(room, 3 * count + 2), power)
             if not len(slopes):
                 break
             powers = np.maximum(fit.paths.powers, abs(fit.gains) ** 2)
-            paths = replace(fit.paths, powers=powers) + self._new(slopes, _NEW_SHARE * power)
+            paths = replace(fit.paths, powers=powers) + self._new(slopes, power)
             fit = self._pruned(samples.fit(paths, _STEPS))
             # A few paths leave little, whereas each one takes only a little from a cluster of rays.
             cluttered = fit.unexplained > _CLUTTERED * before
@@ -60,9 +63,8 @@ class BandPursuit(Pursuit):
         direct = self.samples.direct.learnt(fit.beside_surface, rounds=2)
         if cluttered and fit.unexplained > _MINOR * self._energy:
             return self._among_clusters(fit, direct)
-        fit = replace(self.samples.trusting(fit.energies), direct=direct).fit(
-            fit.paths, _LAST_STEPS
-        )
+        samples = replace(self.samples.trusting(fit.energies), direct=direct)
+        fit = samples.fit(fit.paths, _LAST_STEPS)
         return Found(fit, self._unfound_power(fit, fit.unexplained))
 
     def _among_clusters(self, fit: BandFit, direct: DirectLink) -> Found:
@@ -95,7 +97,16 @@ class BandPursuit(Pursuit):
         return self._empty.unexplained
 
     def _pruned(self, fit: BandFit) -> BandFit:
-        kept = fit.needed(0.7 * self._threshold)
+        """Drop the needless paths, weakest first. Each one's part passes to those that remain."""
+        gains, covariance, kept = fit.gains, fit.gain_covariance, np.arange(len(fit.paths))
+        while len(kept):
+            evidence = abs(gains[kept]) ** 2 / abs(covariance[kept, kept])
+            if evidence.min() >= _LENIENCE * self._threshold:
+                break
+            gone, kept = kept[evidence.argmin()], np.delete(kept, evidence.argmin())
+            taken = covariance[:, gone] / covariance[gone, gone]
+            gains = gains - taken * gains[gone]
+            covariance = covariance - np.outer(taken, covariance[gone])
         return fit if len(kept) == len(fit.paths) else fit.samples.fit(fit.paths[kept], steps=1)
 
     def _candidates(self, fit: BandFit, samples: BandSamples, count: int, power: float) -> Floats:
@@ -105,12 +116,10 @@ class BandPursuit(Pursuit):
         """
         looks, gains = samples.looks, samples.overlap.diagonal().real
         matched = self._by_delay(fit, samples)
-        heard = gains @ looks.coverage * np.float32(self._share) + np.float32(
-            1 / (_NEW_SHARE * power)
-        )
+        heard = gains @ looks.coverage * np.float32(self._share) + np.float32(1 / power)
         factors = looks.in_view * np.float32(samples.weights.max() ** 2) / heard
         loudest = np.argsort(-np.vecdot(matched, matched).real @ looks.mode_energies)
-        least = max(0.7 * self._threshold, FAINTEST * fit.power * float(heard.mean()))
+        least = max(_LENIENCE * self._threshold, FAINTEST * fit.power * float(heard.mean()))
         peaks = list(self._peaks(matched, loudest[:_LOUDEST], factors, count, least))
         if not peaks:
             block = max(1, _BLOCK_ENTRIES // (len(self._shifts) * len(factors)))

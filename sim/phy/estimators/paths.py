@@ -14,7 +14,7 @@ from ..estimator import Estimator, Knowledge, Pilots
 from .feed import Feed
 
 if TYPE_CHECKING:
-    from .pursuit import Pursuit
+    from .pursuit import Found, Pursuit
 
 # The turns that a Doppler shift may make in one training. The search grows with their cube.
 _MOST_TURNS = 64
@@ -50,11 +50,8 @@ class PathsCsi(Estimator):
     wideband: ClassVar[bool] = True
 
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
-        surface, direct = {}, {}
-        for seat, _, pursuit in self._pursuits(known, pilots):
-            found = pursuit.run()
-            surface[seat], direct[seat] = found.surface(), found.direct()
-        return Feed.of(known).estimate(surface, direct)
+        found = {seat: pursuit.run() for seat, _, pursuit in self._pursuits(known, pilots)}
+        return in_the_middle(Feed.of(known), found)
 
     def cautions(self, system: System, fastest_mps: float) -> list[str]:
         limit = f"csi.max_speed_mps={self.max_speed_mps:g}"
@@ -111,3 +108,9 @@ class PathsCsi(Estimator):
                 f"{most}, or lower csi.max_speed_mps"
             )
             raise SettingError("csi.symbols", self.symbols, remedy)
+
+
+def in_the_middle(feed: Feed, found: "dict[int, Found]") -> LinkEstimate:
+    """Return the links in the middle of a training, from what was `found` for each seat."""
+    surface = {seat: each.surface() for seat, each in found.items()}
+    return feed.estimate(surface, {seat: each.direct() for seat, each in found.items()})

@@ -14,9 +14,10 @@ from ...base.ndarrays import Complexes, Integers
 from ..csi import LinkEstimate
 from ..estimator import Knowledge, Pilots
 from .feed import Feed
-from .paths import PathsCsi
+from .paths import PathsCsi, in_the_middle
 
 if TYPE_CHECKING:
+    from .pursuit import Found
     from .tracks import Track
 
 # The latest soundings count, as far back as the fastest path makes this many turns.
@@ -84,34 +85,24 @@ class TrackerCsi(PathsCsi):
     def estimate(self, known: Knowledge, pilots: Pilots) -> LinkEstimate:
         from .tracks import Track
 
-        memory = _memory(known)
+        memory, feed = _memory(known), Feed.of(known)
         if len(pilots.times_s):
             middle_s, before, found = float(pilots.times_s.mean()), memory.tracks, {}
+            memory.tracks = {}
             for seat, occupant, pursuit in self._pursuits(known, pilots):
                 same = seat in before and before[seat].occupant == occupant
-                found[seat, occupant] = pursuit.run(
-                    before[seat].expected(middle_s) if same else None
-                )
-            if any(
-                each.clustered and each.unfound_power > _UNEXPLAINED * each.fit.power
-                for each in found.values()
-            ):
+                found[seat] = pursuit.run(before[seat].expected(middle_s) if same else None)
+                memory.tracks[seat] = Track.trained(found[seat], occupant, middle_s)
+            if any(map(_too_rich, found.values())):
                 memory.tracks = {}
-                return Feed.of(known).estimate(
-                    {seat: each.surface() for (seat, _), each in found.items()},
-                    {seat: each.direct() for (seat, _), each in found.items()},
-                )
-            memory.tracks = {
-                seat: Track.trained(each, occupant, middle_s)
-                for (seat, occupant), each in found.items()
-            }
+                return in_the_middle(feed, found)
         time_s = _aim_s(known, [track.speed_mps for track in memory.tracks.values()])
         surface = {seat: track.surface_at(time_s) for seat, track in memory.tracks.items()}
         direct = {
             seat: track.fit.direct_at(time_s - track.time_s)
             for seat, track in memory.tracks.items()
         }
-        return Feed.of(known).estimate(surface, direct, time_s)
+        return feed.estimate(surface, direct, time_s)
 
     def _followed(self, known: Knowledge, memory: _Memory) -> "dict[int, Track]":
         """Return the tracks that the soundings since the last acquisition carry on."""
@@ -142,6 +133,11 @@ class TrackerCsi(PathsCsi):
         weaker, stronger = sorted([track.fit.power, track.trained_power])
         due = track.moved_m > self.refresh_m or known.time_s - track.trained_s > self.refresh_s
         return due or track.doubt > _DOUBT or stronger > _POWER_RATIO * weaker
+
+
+def _too_rich(found: "Found") -> bool:
+    """Whether a prediction from these paths would leave out too much."""
+    return found.clustered and found.unfound_power > _UNEXPLAINED * found.fit.power
 
 
 def _aim_s(known: Knowledge, speeds_mps: list[float]) -> float:
