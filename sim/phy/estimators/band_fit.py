@@ -63,7 +63,7 @@ class BandSamples(Samples):
     def responses(self, slopes: Floats, derivatives: bool) -> Complexes:
         """Return each path's samples [P, 1, R, S], or with their 3 `derivatives` [P, 4, R, S]."""
         turns = np.exp(1j * slopes[:, 2, None, None, None] * self.times_s).astype(np.complex64)
-        found = self.looks.responses(slopes, derivatives)[..., self.which] * turns
+        found: Complexes = self.looks.responses(slopes, derivatives)[..., self.which] * turns
         if not derivatives:
             return found
         return np.concatenate([found, found[:, :1] * (1j * self.times_s).astype(found.dtype)], 1)
@@ -107,9 +107,9 @@ class BandSamples(Samples):
         covariance = np.linalg.inv(gram)
         gains = covariance @ (conjugate @ trusted)
         rest = trusted - gains.astype(np.complex64) @ vectors
-        cost = float(np.vdot(rest, rest).real) + abs(gains) ** 2 @ (1 / paths.powers)
-        cost += np.vdot(paths.precisions, (paths.slopes - paths.means) ** 2) / 2
-        variances, rest = abs(covariance.diagonal()), rest.reshape(F, Q, S)
+        cost = float(np.vdot(rest, rest).real) + float(np.sum(abs(gains) ** 2 / paths.powers))
+        cost += float(np.vdot(paths.precisions, (paths.slopes - paths.means) ** 2)) / 2
+        variances, rest = abs(covariance.diagonal()).astype(float), rest.reshape(F, Q, S)
         misfit = self.direct.whitened(rest).reshape(F * Q, S)
         left = rest, responses, turns, gains, covariance
         return BandFit(self, paths, cost, gains, variances, misfit, *left)

@@ -72,8 +72,8 @@ class BandTraining:
         """Return both links of all seats, from `samples` [S, M, F N]."""
         (S, M, _), (F, Q), drift = samples.shape, self._middle.shape[:2], self._drift
         varying = drift.removed(samples)
-        y = self._feed.subbands.of_antennas(varying.reshape(S * M, -1)).reshape(F, Q, S, M)
-        y = y.transpose(0, 3, 2, 1).reshape(F, M, S * Q)
+        by_mode = self._feed.subbands.of_antennas(varying.reshape(S * M, -1))
+        y = by_mode.reshape(F, Q, S, M).transpose(0, 3, 2, 1).reshape(F, M, S * Q)
         energy, entries = np.vecdot(y, y).real.sum(axis=0), max(F * Q * drift.freedom, 1)
         gain = F * self._strengths.sum() + 1e-30
         power = np.minimum(np.maximum(energy - entries, entries**0.5) / gain, self._feed.most_power)
@@ -119,11 +119,12 @@ class BandTraining:
         """Solve (G^H G + C^-1) x = `matched` [M, F, K] from a start, and give the residual too."""
 
         def times(x: Complexes) -> Complexes:
-            measured = self._grams @ np.ascontiguousarray(x.transpose(1, 2, 0))
+            measured: Complexes = self._grams @ np.ascontiguousarray(x.transpose(1, 2, 0))
             return measured.transpose(2, 0, 1) + prior.inverse(x)
 
         def dot(a: Complexes, b: Complexes) -> Floats:
-            return np.vecdot(a, b).real.sum(axis=1)[:, None, None] + np.float32(1e-30)
+            products: Floats = np.vecdot(a, b).real.sum(axis=1) + np.float32(1e-30)
+            return products[:, None, None]
 
         residual = matched - times(x) if x.any() else matched
         direction = prior.solved(residual, self._mean)

@@ -94,9 +94,9 @@ def _measured(feed: Feed, settings: Setting) -> Complexes:
 
 def _decomposed(feed: Feed, settings: Setting, drift: Drift) -> _Training:
     G = _measured(feed, settings)
-    varying = drift.removed(G).reshape(-1, G.shape[2])
+    varying: Complexes = drift.removed(G).reshape(-1, G.shape[2])
     if len(varying) > varying.shape[1]:
-        varying = np.linalg.qr(varying, mode="r")
+        varying = np.asarray(np.linalg.qr(varying, mode="r"))
     return _Training(drift, drift.middle(G), *np.linalg.svd(varying, full_matrices=False)[1:])
 
 

@@ -96,7 +96,7 @@ class PathsCsi(Estimator):
 
         feed, lit = Feed.of(known), known.hardware.active_ports or system.ports
         (subbands, modes, rank), few = feed.subbands.mixing.shape, lit <= FEW_BEAMS * system.ports
-        return max((lit if few else system.ports) * rank, self.max_paths * subbands * modes)
+        return int(max((lit if few else system.ports) * rank, self.max_paths * subbands * modes))
 
     def _check_length(self, known: Knowledge, symbols: int) -> None:
         super()._check_length(known, symbols)
