@@ -80,6 +80,8 @@ HOPELESS = {
     "coarse_tiles": {"scheme": Reflective(group_size=6, phase_bits=1)},
     "street": {"channel": Raytraced(path=EXAMPLES / "street.npz"), "scheme": ROBUST},
 }
+# These schemes solve at the centre of a band, and train as the others do.
+CENTRAL_ONLY = {"full", "partial", "vamp"}
 
 
 def metrics(config, **changes):
@@ -104,7 +106,7 @@ def test_users_are_still_served_where_little_can_be_learnt(csi, case):
 
 
 @each_estimator
-@pytest.mark.parametrize("case", WORKING | HOPELESS)
+@pytest.mark.parametrize("case", sorted({*WORKING, *HOPELESS} - CENTRAL_ONLY))
 def test_a_band_is_estimated_wherever_a_flat_channel_is(csi, case):
     changes = {"system": SMALL.system} | (WORKING | HOPELESS)[case]
     changes["system"] = replace(changes["system"], subbands=3)
