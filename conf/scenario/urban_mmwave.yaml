@@ -9,5 +9,10 @@ system:
   bandwidth_hz: 100.0e+6
   numerology: 3
   ports: 2048
+  tx_power_dbm: 40.0 # the carrier and the wider band cost 23 dB on the direct link
+csi:
+  name: paths
+  max_speed_mps: 5.0 # a wider Doppler search aliases at this carrier; raise it for faster users
+duration_s: 0.5 # as many slots as 2 s at 3.5 GHz
 control:
   delay_ms: 0.125 # one slot

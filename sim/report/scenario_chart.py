@@ -72,7 +72,10 @@ def draw_rivals(rates: Axes, leads: Axes, xs: Sequence[float], cases: Sequence[R
 
 
 def rival_keys(cases: Sequence[Rivals]) -> dict[str, Artist]:
-    return {scheme_label(scheme): legend_key(scheme) for scheme in schemes_in(cases)}
+    labels = {scheme: scheme_label(scheme) for scheme in schemes_in(cases)}
+    return {
+        "RedRIS" if name == REDRIS else label: legend_key(name) for name, label in labels.items()
+    }
 
 
 def _draw_overhead(axes: Axes, cases: BySpeed) -> None:

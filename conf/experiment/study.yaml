@@ -1,0 +1,6 @@
+# @package _global_
+# The study's three parts, each in its own subfolder.
+sweep:
+  speed: overhead_vs_speed
+  ladder: ladder
+  map: where_redris_wins
