@@ -9,6 +9,7 @@ SECTIONS = (
     "solvers",
     "optimum",
     "scaling",
+    "band",
     "simulator",
     "release",
     "robust",

@@ -16,10 +16,12 @@ LINKS = ("H_bs", "H_su", "H_bu")
 SEED = 2024
 
 
-def draw_problem(drops: int, ports: int = 256, users: int = 4, multi_cell: bool = False) -> Problem:
+def draw_problem(
+    drops: int, ports: int = 256, users: int = 4, multi_cell: bool = False, subbands: int = 1
+) -> Problem:
     """Drops of the paper's Table I."""
     system, model = (
-        System(ports=ports, users=users, multi_cell=multi_cell),
+        System(ports=ports, users=users, multi_cell=multi_cell, subbands=subbands),
         Propagation(user_los=False),
     )
     drawn = [draw_drop(system, model, Streams(SEED, drop)) for drop in range(drops)]

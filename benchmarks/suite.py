@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
 from . import (
+    band,
     estimators,
     fast_loop,
     link,
@@ -43,6 +44,7 @@ def run_sections(options: Namespace) -> None:
         "solvers": solver_tables,
         "optimum": lambda: optimum.tables(quick),
         "scaling": lambda: scaling.tables(quick),
+        "band": lambda: band.tables(quick),
         "release": lambda: release.tables(quick),
         "simulator": lambda: simulator.tables(quick),
         "fast_loop": lambda: fast_loop.tables(quick),

@@ -81,7 +81,8 @@ class Problem:
         multi_cell: Whether N = M single-antenna base stations serve one user each, with no
             precoder.
         precoder: "mmse", "zf", "wmmse" or "scheduled"; see `transceiver`.
-        precoder_weights: Each user's weight in the precoder. None is all equal.
+        precoder_weights: Each user's weight in the precoder, and in the objective of a scheme that
+            has no weights of its own. None is all equal.
         seeds: One for each drop, so that its result does not depend on the rest of the batch. None
             is 0, 1, ...
         uncertainty: The estimates' errors and drift, which only the robust options read.

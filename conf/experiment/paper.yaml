@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's ten plots, then our test of the multi-cell result, each in its own subfolder.
+# The paper's ten plots, then our tests of phase bits, CSI and delay, each in its own subfolder.
 sweep:
   power: paper_power
   power_single_user: paper_power_single_user
@@ -12,3 +12,5 @@ sweep:
   multi_cell_pairs: paper_multi_cell_pairs
   csi: paper_csi
   multi_cell_lead: paper_multi_cell_lead
+  band: paper_band
+  multi_cell_band: paper_multi_cell_band

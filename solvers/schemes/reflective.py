@@ -34,7 +34,7 @@ class Reflective(Scheme):
         robust_samples: Optimise the mean over this many channels drawn from `problem.uncertainty`.
             0 takes the estimates as they are.
         warm_start: Also start from the current setting, and return nothing that scores below it.
-        restarts: Random starts.
+        restarts: Random starts. A warm solve over a band, in one cell, takes a third of them.
         iterations: The most steps from the best start.
 
     Example:

@@ -110,7 +110,8 @@ class RedrisRobust(RedrisSearch):
         warm_start: Start from the current setting, and return nothing that scores below it.
         max_changes: The most connections made, and the most broken, in one solve. It does not bind
             a surface that has no connections yet. None is no limit.
-        samples: Channels drawn for each solve. The time taken grows in proportion.
+        samples: Channels drawn for each solve. The time taken grows in proportion. Subbands share
+            them, with at least two each.
     """
 
     samples: Annotated[int, Field(ge=2, le=1024)] = 8
