@@ -4,15 +4,16 @@ defaults:
   - urban_micro
   - _self_
 scenario: urban_mmwave
+duration_s: 0.5 # as many slots as 2 s at 3.5 GHz
 system:
   carrier_hz: 28.0e+9
   bandwidth_hz: 100.0e+6
   numerology: 3
   ports: 2048
-  tx_power_dbm: 40.0 # the carrier and the wider band cost 23 dB on the direct link
+  tx_power_dbm: 48.0 # 18 dB of antenna gain, the same apertures as at 3.5 GHz
 csi:
   name: paths
+  pilot_power_dbm: 41.0 # the same gain in the uplink
   max_speed_mps: 5.0 # a wider Doppler search aliases at this carrier; raise it for faster users
-duration_s: 0.5 # as many slots as 2 s at 3.5 GHz
 control:
   delay_ms: 0.125 # one slot

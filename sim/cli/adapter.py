@@ -30,6 +30,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ..base.errors import InputError
 from .origins import Layer
+from .scenarios import fit_scenario
 from .sources import SCENARIOS, as_folder, find_file
 
 __all__ = [
@@ -130,13 +131,7 @@ class Loader(ConfigLoaderImpl):
         # Merging takes a file's nodes over, unless they were copied to move them into a package.
         config = loaded.config if default.package else copy.deepcopy(loaded.config)
         if str(default.config_path).startswith(SCENARIOS) and isinstance(config, DictConfig):
-            # A scenario's block that names an option is for that option alone.
-            for group in list(config):
-                name = OmegaConf.select(
-                    config, f"{group!s}.name", throw_on_resolution_failure=False
-                )
-                if name is not None and f"{group!s}/{name}" not in self._merging:
-                    del config[group]
+            fit_scenario(config, self._merging)
         return dataclasses.replace(loaded, config=config)
 
 

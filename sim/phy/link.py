@@ -92,6 +92,11 @@ class Link(ABC):
         """How many slots later a scheduler learns what a slot delivered."""
         return 1
 
+    @property
+    def error_target(self) -> float:
+        """The share of failed blocks that the link aims at. A run far above it gets a note."""
+        return 1.0
+
 
 @settings
 class Shannon(Link):

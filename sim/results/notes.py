@@ -44,6 +44,17 @@ def outage_notes(config: Config, metrics: dict[str, Estimate]) -> list[str]:
     ]
 
 
+def block_error_notes(config: Config, metrics: dict[str, Estimate]) -> list[str]:
+    failing = metrics["block_error_rate"].mean or 0
+    if failing <= 2 * config.link.error_target:
+        return []
+    return [
+        f"{failing:.0%} of the blocks fail, far above link.bler_target. Some users are below the "
+        "lowest MCS, so differences between schemes partly measure that floor: raise the power, "
+        "or leave weak users out with precoder=wmmse."
+    ]
+
+
 def simulation_notes(
     config: Config, events: Counter[str], first_switch_ns: int | None
 ) -> list[str]:

@@ -15,7 +15,7 @@ from ..phy.estimator import Estimator
 from ..world.base import links_at
 from .beams import beam_table
 from .meter import Meter
-from .notes import fastest_mps, outage_notes, simulation_notes
+from .notes import block_error_notes, fastest_mps, outage_notes, simulation_notes
 from .outcome import Outcome
 from .statistics import estimate
 from .tables import CsvWriter
@@ -78,7 +78,7 @@ class Recorder:
         metrics = {name: estimate([row[name] for row in rows]) for name in rows[0]}
         config, first_switch_ns = self._config, max(self._first_switch_ns.values(), default=None)
         notes = simulation_notes(config, self._event_counts, first_switch_ns)
-        notes += outage_notes(config, metrics)
+        notes += outage_notes(config, metrics) + block_error_notes(config, metrics)
         if self._estimated:
             run_s = self._engine.total_slots * config.system.slot_ns / 1e9
             speeds = (fastest_mps(each.world.movement, run_s) for each in self._engine.replicas)

@@ -83,6 +83,10 @@ class Nr(Link):
     def feedback_slots(self) -> int:
         return self.feedback_delay_slots
 
+    @property
+    def error_target(self) -> float:
+        return self.bler_target
+
     def start(
         self, system: System, rate: Rate, streams: Streams
     ) -> Callable[[Reception], Delivery]:

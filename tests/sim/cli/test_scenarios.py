@@ -73,6 +73,7 @@ def test_one_override_changes_one_part(config, word):
 def test_another_channel_keeps_its_own_values(config):
     assert config(STREET, "channel=geometric").channel == Geometric().for_task(True)
     assert config(STREET, "channel=tr38901") == config(STREET)
+    assert config("scenario=urban_mmwave", "csi=kappa").csi.pilot_power_dbm == 41
 
 
 def test_a_snapshot_takes_the_error_of_the_same_pilots(config):
