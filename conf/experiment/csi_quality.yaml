@@ -1,5 +1,7 @@
 # @package _global_
 # What errors in the link CSI cost each surface, with and without its robust option.
+defaults:
+  - override /csi: kappa
 duration_s: 1.0
 mobility:
   speed_mps: 3.0

@@ -1,5 +1,7 @@
 # @package _global_
 # How often to reconfigure as users speed up, what that costs, and which surface wins.
+defaults:
+  - override /policy: periodic
 duration_s: 3.0 # a whole number of every period
 replicas: 8
 sweep:

@@ -1,5 +1,7 @@
 # @package _global_
 # Sum rate against transmit power under imperfect CSI, with line of sight to the users.
+defaults:
+  - override /csi: kappa
 task: snapshot
 replicas: 64
 channel:

@@ -2,6 +2,7 @@
 # How much of the reflective surface's lead across cells survives coarse phases and CSI error.
 defaults:
   - override /system: multi_cell
+  - override /csi: kappa
 
 task: snapshot
 replicas: 64

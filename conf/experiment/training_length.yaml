@@ -1,5 +1,7 @@
 # @package _global_
 # How long each surface should train, when the users move meanwhile. About 8 minutes on two cores.
+defaults:
+  - override /policy: periodic
 duration_s: 0.6
 warmup_s: 0.03
 policy:

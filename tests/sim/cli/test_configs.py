@@ -42,7 +42,7 @@ def jobs(composer, *words):
 def test_every_option_composes(composer, choice):
     group, name = choice.split("=")
     node = composer.base([composer.parse(choice)]).values[group]
-    assert node.get("name", name) == name
+    assert (node if group == "scenario" else node.get("name", name)) == name
     if choice in NEEDING_A_FILE:
         assert isinstance(pkgutil.resolve_name(node["_target_"]), type)
     else:

@@ -84,6 +84,14 @@ def test_a_snapshot_takes_the_error_of_the_same_pilots(config):
         config(STREET, "task=snapshot", "csi=lmmse")
 
 
+def test_a_preset_keeps_its_own_choices_or_is_refused_by_name(config):
+    mine = keys(config(STREET, "experiment=training_length"))
+    assert (mine["policy.period_ms"], mine["link"]) == (30, "nr")
+    assert keys(config(STREET, "experiment=csi_quality"))["csi"] == "kappa"
+    with pytest.raises(SettingError, match="not system=multi_cell"):
+        config(STREET, "experiment=multi_cell_mobility")
+
+
 def test_python_keeps_the_parts_that_are_given():
     street = Config(scenario="urban_micro", system=System(users=2))
     assert (street.system, street.channel) == (

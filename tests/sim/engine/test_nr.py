@@ -165,7 +165,15 @@ def test_a_tenth_of_the_blocks_fail_under_motion(speed_mps, subbands):
         replicas=2,
         log=QUIET,
     )
-    assert 0.08 < simulate(config).metrics["block_error_rate"].mean < 0.12
+    result = simulate(config)
+    assert 0.08 < result.metrics["block_error_rate"].mean < 0.12
+    assert "blocks fail" not in str(result.notes)
+
+
+def test_users_below_the_lowest_mcs_get_a_note():
+    system = System(users=2, ports=4, bs_antennas=4, tx_power_dbm=0)
+    config = Config(link=Nr(), scheme=NoSurface(), system=system, duration_s=0.02, log=QUIET)
+    assert "100% of the blocks fail" in str(simulate(config).notes)
 
 
 def test_the_genie_pays_no_overhead_but_still_pays_for_its_coding():

@@ -57,7 +57,7 @@ class Crowded(Mobility):
 
 
 class SlowToReport(Shannon):
-    feedback_delay_slots = 6
+    feedback_slots = 6
 
 
 BASE = Config(
