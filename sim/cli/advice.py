@@ -12,6 +12,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ..base.errors import USER_ERRORS, InputError
 from ..base.quoting import quoted, shell_word
+from ..config.shipped import shipped_options
 
 _NEEDS_SLURM_EXTRA = "this launcher needs the slurm extra: pip install hydra-submitit-launcher"
 _READERS = {
@@ -38,6 +39,8 @@ def unknown_key(override: Override, trees: Sequence[dict[str, Any]]) -> InputErr
     hint = _suggestion(closest_key(key, known))
     if key in _READERS:
         hint = f" Add {_READERS[key]} to read a file."
+    elif owners := _options_with(key):
+        hint += f" It belongs to {group}={' or '.join(owners)}."
     siblings = [name.removeprefix(f"{group}.") for name in known if name.startswith(f"{group}.")]
     chosen = {tree[group].get("name") for tree in trees if isinstance(tree.get(group), dict)}
     owner = f"{group}={','.join(sorted(chosen))}" if chosen and None not in chosen else group
@@ -46,6 +49,12 @@ def unknown_key(override: Override, trees: Sequence[dict[str, Any]]) -> InputErr
     else:
         listing = "`redris --cfg job` lists the keys"
     return InputError(f"{override.input_line}: no such key.{hint} {listing}")
+
+
+def _options_with(key: str) -> list[str]:
+    """A scenario or a preset may have chosen another option than the user had in mind."""
+    group, _, leaf = key.partition(".")
+    return [name for name, keys in shipped_options(group).items() if leaf in keys] if leaf else []
 
 
 def _dotted_keys(tree: dict[str, Any], prefix: str = "") -> Iterator[str]:

@@ -127,6 +127,7 @@ def _run(
 def _run_one(
     hydra: Hydra, composer: Composer, overrides: list[Override], master: DictConfig, dry_run: bool
 ) -> int:
+    overrides = composer.completed(overrides)
     config = composer.config(overrides)
     limit_threads(config.threads)
     if "submitit" in master.hydra.launcher["_target_"]:

@@ -18,6 +18,7 @@ from .adapter import Loader
 from .advice import plain_errors, unknown_key
 from .origins import check_layers, origin, relabelled
 from .overrides import Parser, lines
+from .sources import SCENARIOS
 from .trees import (
     BaseTree,
     build,
@@ -29,6 +30,9 @@ from .trees import (
     ports_of_shape,
     sets_key,
 )
+
+# Keys that set the same thing.
+_RIVALS = {"system.noise_figure_db": "system.noise_dbm", "system.ports": "system.surface_shape"}
 
 
 class Composer(Parser):
@@ -84,6 +88,27 @@ class Composer(Parser):
         if sets_key(overrides, key):
             return "the command line"
         return origin(self.base([o for o in overrides if not o.is_sweep_override()]).layers, key)
+
+    def completed(self, overrides: Sequence[Override]) -> list[Override]:
+        """Add what undoes a scenario's value, where the job gives the same thing by another key."""
+        layers = self.base(overrides).layers
+        scenario = {
+            key for each in layers if each.name.startswith(SCENARIOS) for key in each.values
+        }
+        yielding = [
+            key
+            for key, rival in _RIVALS.items()
+            if key in scenario and self.given(overrides, rival) and not self.given(overrides, key)
+        ]
+        if not yielding:
+            return list(overrides)
+        changes = [o for o in overrides if not self.shapes_tree(o) and not o.is_hydra_override()]
+        system, added = changed(self.base(overrides), changes).get("system", {}), []
+        if "system.noise_figure_db" in yielding and system.get("noise_dbm") is not None:
+            added.append("system.noise_figure_db=null")
+        if "system.ports" in yielding and (ports := ports_of_shape(system)):
+            added.append(f"system.ports={ports}")
+        return [*overrides, *map(self.parse, added)]
 
     def config(self, overrides: Sequence[Override]) -> Config:
         base = self.base(overrides)

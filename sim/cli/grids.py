@@ -124,6 +124,7 @@ class _Expansion:
 
     def _job(self, overrides: list[Override], outline: Outline) -> Job:
         try:
+            overrides = self._composer.completed(overrides)
             config = self._composer.config(overrides)
             return Job(tuple(lines(overrides)), config, identify(config, self._digests))
         except USER_ERRORS as error:

@@ -20,7 +20,7 @@ STREET = "scenario=urban_micro"
 def composer_of(folder=None):
     composer = Composer(create_hydra(folder)[1], "config")
     GlobalHydra.instance().clear()
-    return lambda *words: composer.config(composer.parse_command(words))
+    return lambda *words: composer.config(composer.completed(composer.parse_command(words)))
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +68,14 @@ def test_one_override_changes_one_part(config, word):
     before, after = keys(config(STREET)), keys(config(STREET, word))
     changed = {key for key in after if after[key] != before.get(key)}
     assert {key.partition(".")[0] for key in changed} == {word.partition("=")[0].split(".")[0]}
+
+
+def test_a_key_wins_over_the_scenarios_other_way_to_say_it(config):
+    assert config(STREET, "system.noise_dbm=-80").system.noise_dbm == -80
+    assert config(STREET, "system.noise_dbm=null") == config(STREET)
+    assert config("scenario=urban_mmwave", "system.surface_shape=[8,4]").system.ports == 32
+    with pytest.raises(InputError, match="It belongs to policy=periodic"):
+        config(STREET, "policy.period_ms=30")
 
 
 def test_another_channel_keeps_its_own_values(config):
