@@ -13,7 +13,6 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_core import ArgsKwargs
 
 from ...solvers import RedrisSearch
 from ...solvers.schemes.base import Scheme
@@ -116,7 +115,7 @@ class Config:
             return given
         if not (parts := scenario_parts(str(name))):
             raise SettingError("scenario", name, f"use {', '.join(shipped_options('scenario'))}")
-        return ArgsKwargs(given.args, parts | values)
+        return type(given)(given.args, parts | values)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.ndarrays import Complexes, Floats
 from ..phy.transmitter import Transmitter
 from ..world.base import World
-from ..world.responses import UserResponses
+from ..world.user_responses import UserResponses
 
 _MOST_SLOTS, _MOST_ENTRIES = 96, 2**17
 _SAME_S = 1e-10

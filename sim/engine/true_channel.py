@@ -12,7 +12,8 @@ from ..base.ndarrays import Complexes, Floats
 from ..phy.estimator import scattered
 from ..phy.transmitter import Transmitter
 from ..world.base import World
-from ..world.responses import UserResponses, behind_lens, bs_factors, strong_modes
+from ..world.responses import behind_lens, bs_factors, strong_modes
+from ..world.user_responses import UserResponses
 from .lookahead import Lookahead
 
 _BLOCK_ENTRIES = 2**18

@@ -15,7 +15,8 @@ from ..base.system import System
 from .links import Links, bs_link, user_link
 from .mobility import InputMetadata, Mobility, Movement
 from .paths import Paths, UserPaths
-from .responses import CARRIER, PathResponses, UserResponses, bs_factors
+from .responses import CARRIER, bs_factors
+from .user_responses import PathResponses, UserResponses
 
 
 class World(ABC):

@@ -11,7 +11,8 @@ from ...base.angles import phasor
 from ...base.ndarrays import Complexes, Floats, Integers
 from ...base.system import SPEED_OF_LIGHT_MPS, System
 from ..paths import Paths, during
-from ..responses import End, behind_lens, link_rows, split_through
+from ..responses import End, behind_lens, link_rows
+from ..user_responses import split_through
 from .coverage import Coverage, Visits
 from .places import Place, Precision
 

@@ -13,7 +13,8 @@ from ...base.system import SPEED_OF_LIGHT_MPS, System
 from ..base import World
 from ..mobility import Movement
 from ..paths import Paths, UserPaths
-from ..responses import End, UserResponses
+from ..responses import End
+from ..user_responses import UserResponses
 from .coverage import Coverage, Visits
 from .environments import Site
 from .link import UserLink

@@ -212,4 +212,4 @@ def test_a_doubtful_run_says_why(keys, words):
 
 
 def test_a_sound_run_has_no_notes():
-    assert run(system=System(bandwidth_hz=1e5, noise_figure_db=24)).notes == ()
+    assert run(system=System(bandwidth_hz=4e5, noise_figure_db=18)).notes == ()

@@ -29,7 +29,7 @@ from redris.sim.engine.true_channel import TrueChannel
 from redris.sim.phy.transmitter import Transmitter
 from redris.sim.world.base import links_at
 from redris.sim.world.checking import check_world
-from redris.sim.world.responses import PathResponses
+from redris.sim.world.user_responses import PathResponses
 from redris.solvers import NoSurface, RedrisSearch, Reflective, SettingError
 
 C = 299_792_458.0
