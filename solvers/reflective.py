@@ -11,8 +11,8 @@ from torch import Tensor
 from .alternation import Goal
 from .cascade import Cascade
 from .phase_model import PhaseModel, round_phases, tile_members
-from .precision import has_kernels
-from .problem import Problem, select_drops, subbands_as_drops
+from .precision import has_kernels, widen
+from .problem import Problem, central_subband, select_drops, subbands_as_drops
 from .quantising import TOLERANCE, best_of, quantise
 from .sampling import ChannelSamples, as_given, expected_problem
 
@@ -20,6 +20,7 @@ SCOUTING_EVALUATIONS = 30  # enough to rank the starts
 BLURS = 0.5, 0.05  # variances of a phase error, in square radians
 BLUR_EVALUATIONS = 40
 GREEDY_SWEEPS = 20
+DOMINANT_SHARE = 0.75  # of the power of H_bs, in its strongest mode
 SCREENED_TILES = 64  # with fewer, one tile's move is too large for the slope to foretell
 
 
@@ -114,6 +115,8 @@ class PhaseSearch:
         current = None if start is None else start[:, leaders].to(model.direct.real)
         draws = np.stack([rng.random((effort.restarts, model.tiles)) for rng in rngs], 1)
         starts = list(torch.from_numpy(2 * math.pi * draws).to(model.direct.real))
+        if effort.restarts and not problem.multi_cell:
+            starts += self._focused(problem, scout, starts[0])
         starts += [] if current is None else [current]
         if problem.has_band and problem.multi_cell:
             finalists = [self._through_blur(scout, starts), *starts[effort.restarts :]]
@@ -129,6 +132,21 @@ class PhaseSearch:
         if self.phase_bits is not None:
             best = quantise(model, best, 2**self.phase_bits, rngs, current, effort.sweeps)
         return self._spread(problem, best[0])
+
+    def _focused(self, problem: Problem, scout: PhaseModel, otherwise: Tensor) -> list[Tensor]:
+        """Where H_bs is nearly one beam, return the start that sends it to the best single user.
+
+        Random starts miss those narrow optima. Drops of a richer link get `otherwise`.
+        """
+        flat = central_subband(problem)
+        H_bs = widen(flat.H_bs) * flat.noise_scale**0.5
+        powers, modes = (x.to(H_bs.device) for x in torch.linalg.eigh((H_bs.mH @ H_bs).cpu()))
+        dominated = powers[:, -1:] > DOMINANT_SHARE * powers.sum(-1, keepdim=True)
+        if not dominated.any():
+            return []
+        cascades = (H_bs @ modes[..., -1:] * flat.H_su.conj())[:, self._members(problem)].sum(2)
+        best, _ = best_of([scout.score(-x.angle().to(otherwise)) for x in cascades.unbind(-1)])
+        return [torch.where(dominated, best, otherwise)]
 
     def _best_start(self, scout: PhaseModel, starts: list[Tensor], effort: Effort) -> Tensor:
         """Rank the starts by a short descent."""

@@ -6,7 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from redris.sim import Config, Log, Rate, Trace, TrackerCsi, simulate
+from redris.sim import Config, Log, Rate, Streams, Trace, TrackerCsi, simulate
+from redris.sim.config.resolving import resolve
+from redris.sim.engine.problems import batch_problem
+from redris.sim.phy.csi import exact_estimate
+from redris.sim.world.base import links_at
 from redris.solvers import Codebook, RedrisSearch, Reflective
 
 PLAZA = Path(__file__).parents[3] / "examples/plaza.csv"
@@ -38,3 +42,14 @@ def test_a_scheduled_crowd_in_the_street(scheme):
     seats = result.timeseries.filter(regex=r"^user_\d+_rate").to_numpy()
     assert np.isnan(seats).any()
     np.testing.assert_allclose(np.nansum(seats, axis=1), result.timeseries["net_rate_bps_hz"])
+
+
+def test_free_phases_match_the_codebook_where_one_weak_user_needs_the_whole_beam():
+    """In this street, random starts alone end 2 bit/s/Hz below the codebook's best beam."""
+    config = resolve(STREET)
+    world = config.channel.start(config.system, config.mobility, Streams(0, 3))
+    problem = batch_problem(config, [exact_estimate(links_at(world, 0))])
+    free, beam = (
+        x.rates(problem, x.solve(problem), "sinr").sum() for x in (Reflective(), Codebook())
+    )
+    assert free > beam - 0.1
