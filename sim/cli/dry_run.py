@@ -53,6 +53,7 @@ def preview_sweep(
 def modelled_s(job: Settings) -> float:
     """The time of a job on one core, from its size alone."""
     size = max(0.25, job["system.ports"] * job["system.users"] / _DEFAULT_PORTS_BY_USERS)
+    size *= (1 + job.get("system.subbands", 1)) / 2  # Geometry and the protocol are paid once.
     if job["task"] == "simulate":
         period_ms = job.get("policy.period_ms") or job.get("policy.sample_ms") or 100
         symbols = (job["csi.symbols"] or 32) if "csi.symbols" in job else 0
