@@ -59,7 +59,7 @@ class Duel:
     @property
     def break_even_text(self) -> str:
         if self.break_even_db is None:
-            return "behind" if len(self.leads) > 1 else ""
+            return "no lead" if len(self.leads) > 1 else ""
         beyond = math.isinf(self.break_even_db)
         return f"over {max(self.leads):g}" if beyond else f"{self.break_even_db:.1f}"
 

@@ -48,10 +48,11 @@ def block_error_notes(config: Config, metrics: dict[str, Estimate]) -> list[str]
     failing = metrics["block_error_rate"].mean or 0
     if failing <= 2 * config.link.error_target:
         return []
+    serves_all = config.precoder.kind in ("mmse", "zf") and not config.system.multi_cell
     return [
         f"{failing:.0%} of the blocks fail, far above link.bler_target. Some users are below the "
-        "lowest MCS, so differences between schemes partly measure that floor: raise the power, "
-        "or leave weak users out with precoder=wmmse."
+        "lowest MCS, so differences between schemes partly measure that floor: raise the power"
+        f"{', or leave weak users out with precoder=wmmse' * serves_all}."
     ]
 
 

@@ -75,5 +75,5 @@ def test_the_map_finds_the_break_even_loss_of_each_cell(runs):
     chart, table = parts(lead_map_parts, runs)
     assert len(chart.figure.axes) == 4
     assert [row[LEAD].mean for row in table.rows] == pytest.approx([-1, 1, 2, 10, 0.5, 0.5])
-    expected = ["behind", "1.0", "2.0", "over 6", "0.5", "0.5"]
+    expected = ["no lead", "1.0", "2.0", "over 6", "0.5", "0.5"]
     assert [row["break_even_db"] for row in table.rows] == expected
