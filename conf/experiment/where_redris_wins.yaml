@@ -23,4 +23,6 @@ sweep:
     - &street scenario=urban_micro
     - &direct channel.direct_loss_db=0,20,40
     - *wmmse
-  - ["scheme=reflective,codebook,no_surface", *robust, *street, *direct, *wmmse]
+    - &thorough csi.max_paths=8 # this and the next as on the maps
+    - &looks policy.shortest_look_ms=2
+  - ["scheme=reflective,codebook,no_surface", *robust, *street, *direct, *wmmse, *thorough, *looks]

@@ -17,7 +17,12 @@ channel:
   direct_los: false
   direct_loss_db: 20.0
 csi:
+  name: paths
   pilot_length: null
+  max_paths: 4 # the BS link is nearly one beam, so more add time and no rate
+policy:
+  name: adaptive
+  shortest_look_ms: 25.0 # earlier looks see fading rather than ageing
 precoder:
   period_slots: adaptive
   predict: true

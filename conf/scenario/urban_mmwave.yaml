@@ -15,5 +15,8 @@ csi:
   name: paths
   pilot_power_dbm: 41.0 # the same gain in the uplink
   max_speed_mps: 5.0 # a wider Doppler search aliases at this carrier; raise it for faster users
+policy:
+  name: adaptive
+  shortest_look_ms: 6.25 # as many slots as at 3.5 GHz
 control:
   delay_ms: 0.125 # one slot

@@ -19,7 +19,7 @@ from ...solvers.rates import mse, precoded_sinrs
 from ...solvers.schemes.base import Scheme
 from ...solvers.surfaces.codecs.base import Setting
 from ..base.band import by_subband, side_by_side
-from ..base.ndarrays import Flags, Floats
+from ..base.ndarrays import Complexes, Flags, Floats
 from ..base.sections import Precoder
 from ..base.system import System
 from .csi import LinkEstimate
@@ -93,9 +93,16 @@ class Transmitter:
     ) -> tuple[Precoding, float]:
         """Return the precoder and weighted rate of `setting`, taking `estimate` for the truth."""
         scheme, system = self.scheme, self.system
-        arriving = side_by_side(estimate.H_bs, system.subbands) * scheme.amplitude
-        leaving = by_subband(scattered(scheme, system, setting[None], arriving)[0], system.subbands)
-        rows = estimate.H_su.conj().mT @ leaving + estimate.H_bu.conj().mT
+
+        def through(field: Complexes) -> Complexes:
+            wide = side_by_side(field, system.subbands) * scheme.amplitude
+            return by_subband(scattered(scheme, system, setting[None], wide)[0], system.subbands)
+
+        if scheme.surface_type.reciprocal:  # There are fewer users than antennas.
+            rows = through(estimate.H_su.conj()).mT @ estimate.H_bs
+        else:
+            rows = estimate.H_su.conj().mT @ through(estimate.H_bs)
+        rows = rows + estimate.H_bu.conj().mT
         H = self.tensor(side_by_side(rows, system.subbands)[None] * self.noise_scale)
         precoding = self.design(H, present[None])
         return precoding, float(self.measured_rates(H, precoding).sum())

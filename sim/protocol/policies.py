@@ -154,14 +154,15 @@ class Adaptive(Policy):
     Attributes:
         caution: Above 1, it allows for the fading that makes the present rate noisy.
         max_period_ms: The longest time between triggers.
+        shortest_look_ms: It looks at the rate this long after a switch, and never more often.
     """
 
     caution: PositiveFloat = 1.5
     max_period_ms: Annotated[float, Field(gt=0, le=1e12)] = 1000.0
+    shortest_look_ms: Annotated[float, Field(ge=0.001, le=1e9)] = 2.0
 
     _RECENT_SHARE: ClassVar[float] = 0.25
     _LOOKS_PER_AGE: ClassVar[int] = 6
-    _SHORTEST_LOOK_NS: ClassVar[int] = 2_000_000
 
     def check(self, slot_ns: int) -> None:
         _check_spans_a_slot("max_period_ms", self.max_period_ms, slot_ns)
@@ -176,7 +177,8 @@ class Adaptive(Policy):
         loss = 0.0 if not mean or recent is None else 1 - recent / mean
         if age_ns * loss > self.caution * seen.last_cost_ns:
             return 0
-        return max(0, min(left_ns, max(self._SHORTEST_LOOK_NS, age_ns // self._LOOKS_PER_AGE)))
+        look_ns = max(nanoseconds(self.shortest_look_ms), age_ns // self._LOOKS_PER_AGE)
+        return max(0, min(left_ns, look_ns))
 
     def worth_sending(self, offer: Offer) -> bool:
         gain_bps_hz = offer.new_rate_bps_hz - offer.current_rate_bps_hz
