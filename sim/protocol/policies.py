@@ -154,7 +154,7 @@ class Adaptive(Policy):
     Attributes:
         caution: Above 1, it allows for the fading that makes the present rate noisy.
         max_period_ms: The longest time between triggers.
-        shortest_look_ms: It looks at the rate this long after a switch, and never more often.
+        shortest_look_ms: The least time between two looks at the measured rate.
     """
 
     caution: PositiveFloat = 1.5

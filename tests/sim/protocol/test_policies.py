@@ -36,6 +36,14 @@ def test_rate_drop_waits_for_the_threshold_and_the_hold_off():
     assert RateDrop(threshold=0.25).wait_ns(observe(100 * MS, step)) > 0
 
 
+def test_adaptive_misses_a_fade_between_two_looks():
+    def fade(t_ms):
+        return np.where((t_ms > 8) & (t_ms < 14), 1.0, 30.0)
+
+    assert first_trigger_ms(Adaptive(max_period_ms=200), fade) < 14
+    assert first_trigger_ms(Adaptive(max_period_ms=200, shortest_look_ms=25), fade) == 200
+
+
 @pytest.mark.parametrize("life_ms", [300, 3000, 30_000])
 @pytest.mark.parametrize("cost_ms", [1, 10])
 def test_adaptive_finds_the_best_period_of_a_known_decay(life_ms, cost_ms):
