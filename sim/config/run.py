@@ -102,6 +102,16 @@ class Config:
     scenario: str = "paper"
     # The `name` that a YAML file gave to a class, by the class's import path.
     _names: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+    # `dataclasses.replace` hands this back, which shows a scenario that would be a label alone.
+    _made_for: str | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self._made_for not in (None, self.scenario):
+            remedy = (
+                f"the parts are still those of {self._made_for}; make a new Config(scenario=...)"
+            )
+            raise SettingError("scenario", self.scenario, remedy)
+        object.__setattr__(self, "_made_for", self.scenario)
 
     @model_validator(mode="before")
     @classmethod

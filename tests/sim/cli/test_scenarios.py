@@ -109,6 +109,8 @@ def test_python_keeps_the_parts_that_are_given():
     assert replace(street, channel=Geometric()).channel == Geometric()
     with pytest.raises(SettingError, match="scenario=urban: use paper, urban_micro"):
         Config(scenario="urban")
+    with pytest.raises(SettingError, match="the parts are still those of paper"):
+        replace(Config(), scenario="urban_micro")
 
 
 def test_users_own_scenarios_and_their_labels(tmp_path):
