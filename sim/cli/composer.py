@@ -102,7 +102,7 @@ class Composer(Parser):
         ]
         if not yielding:
             return list(overrides)
-        changes = [o for o in overrides if not self.shapes_tree(o) and not o.is_hydra_override()]
+        changes = self._value_changes(overrides)
         system, added = changed(self.base(overrides), changes).get("system", {}), []
         if "system.noise_figure_db" in yielding and system.get("noise_dbm") is not None:
             added.append("system.noise_figure_db=null")
@@ -112,7 +112,7 @@ class Composer(Parser):
 
     def config(self, overrides: Sequence[Override]) -> Config:
         base = self.base(overrides)
-        changes = [o for o in overrides if not self.shapes_tree(o) and not o.is_hydra_override()]
+        changes = self._value_changes(overrides)
         try:
             check_required(base, changes)
             values = changed(base, changes)
@@ -130,6 +130,9 @@ class Composer(Parser):
                 remedy = f"{choices[-1]} has no such key; add '~{error.key}' to do without it"
                 raise InputError(f"{place}: {error.key}: {remedy}") from None
             raise InputError(f"{place}: {error}") from None
+
+    def _value_changes(self, overrides: Sequence[Override]) -> list[Override]:
+        return [o for o in overrides if not self.shapes_tree(o) and not o.is_hydra_override()]
 
     def _check_labels(self, values: dict[str, Any], overrides: Sequence[Override]) -> None:
         for group, node in values.items():

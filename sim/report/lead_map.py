@@ -71,10 +71,10 @@ def lead_map_parts(section: Section) -> Iterator[Part]:
     """Yield nothing unless users and BS paths are swept for both surfaces."""
     free = {key for key in section.grid.axes if not (is_scheme_key(key) or is_policy_key(key))}
     free = {key for key in free if key.partition(".")[0] != "csi"}
-    on_map = [job for job in section.complete if is_number(job.settings.get(PATHS))]
-    beside = [job for job in section.complete if job not in on_map]
     if not {USERS, PATHS} <= free <= {USERS, PATHS, DIRECT, "scenario"}:
         return
+    on_map = [job for job in section.complete if is_number(job.settings.get(PATHS))]
+    beside = [job for job in section.complete if not is_number(job.settings.get(PATHS))]
     if _varies(on_map, DIRECT, "scenario") or _varies(beside, USERS, "scenario"):
         return
     by_cell = grouped(on_map, lambda job: (_number(job, USERS), _number(job, PATHS)))

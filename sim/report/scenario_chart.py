@@ -10,12 +10,12 @@ from .edges import NET, PERIOD
 from .grid import grouped
 from .jobs import Section
 from .labels import axis_label, capitalised, limits_of, period_label, scheme_label, setting_label
-from .overhead import CAUSE_SHADES, cause_label, causes_among, causes_of
+from .overhead import causes_of
 from .parts import Chart, Part, Row, Table
 from .rivals import REDRIS, Rivals, best_of_each, lead, net_rate, schemes_in
 from .stored import StoredJob
 from .study import SPEED, Contender
-from .study_bars import legend_key, stacked_bars
+from .study_bars import legend_key, overhead_bars
 from .swept_axis import swept_axis
 
 BySpeed = dict[float, Rivals]
@@ -83,15 +83,9 @@ def _draw_overhead(axes: Axes, cases: BySpeed) -> None:
     for one in contenders:
         # One period stands for whichever policy was best, so that each scheme has one bar.
         one.fixed = {v: {0: each[one.scheme]} for v, each in cases.items() if one.scheme in each}
-    causes = causes_among(job for rivals in cases.values() for job in rivals.values())
-    stacked_bars(
-        axes,
-        list(cases),
-        contenders,
-        {cause_label(cause): CAUSE_SHADES[cause] for cause in causes},
-        lambda _, __, job: [100 * causes_of(job).get(cause, 0) for cause in causes],
-    )
-    axes.set(title="Overhead by cause", ylabel="Share of air time (%)")
+    jobs = [job for rivals in cases.values() for job in rivals.values()]
+    overhead_bars(axes, list(cases), contenders, jobs)
+    axes.set_title("Overhead by cause")
 
 
 def _rows(scenarios: dict[str, BySpeed]) -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """Stacked bars by speed, scheme and policy."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from ..results import style
 from .labels import axis_label, period_label
-from .overhead import Shade, shade_key
+from .overhead import CAUSE_SHADES, Shade, cause_label, causes_among, causes_of, shade_key
 from .stored import StoredJob
 from .study import SPEED, Contender
 
@@ -61,3 +61,18 @@ def stacked_bars(
     axes.set_ylim(low, high + 0.33 * (high - low))
     keys, columns = [shade_key(shade) for shade in shades.values()], 3 if len(shades) != 4 else 2
     axes.legend(keys, shades, ncols=columns, loc="upper left", handlelength=1, columnspacing=0.8)
+
+
+def overhead_bars(
+    axes: Axes, speeds: list[float], contenders: Sequence[Contender], jobs: Iterable[StoredJob]
+) -> None:
+    """Stack each bar's overhead by the causes that any of `jobs` has."""
+    causes = causes_among(jobs)
+    stacked_bars(
+        axes,
+        speeds,
+        contenders,
+        {cause_label(cause): CAUSE_SHADES[cause] for cause in causes},
+        lambda _, __, job: [100 * causes_of(job).get(cause, 0) for cause in causes],
+    )
+    axes.set_ylabel("Share of air time (%)")

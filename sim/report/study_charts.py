@@ -14,16 +14,15 @@ from . import study as analysis
 from .distribution import study_distribution
 from .edges import NET
 from .labels import axis_label, limits_of, period_label
-from .overhead import CAUSE_SHADES, cause_label, causes_among, causes_of
 from .paired import ratio
 from .parts import Chart, Part
 from .period_map import edge_remark, period_map
+from .rivals import UNDEFINED
 from .stored import StoredJob
 from .study import SPEED, Contender, Study
-from .study_bars import VARIANTS, legend_key, stacked_bars
+from .study_bars import VARIANTS, legend_key, overhead_bars, stacked_bars
 from .swept_axis import swept_axis
 
-_UNDEFINED = Estimate(None, None)
 _RATES = limits_of(NET)
 
 
@@ -58,7 +57,7 @@ def _curve(
     limits: style.Limits = style.ANY_VALUE,
     banded: bool = True,
 ) -> Artist:
-    points = [values.get(speed, _UNDEFINED) for speed in study.speeds]
+    points = [values.get(speed, UNDEFINED) for speed in study.speeds]
     if not banded:
         points = [Estimate(point.mean, None) for point in points]
     look = style.line_style(scheme, VARIANTS[policy])
@@ -95,16 +94,8 @@ def _headline(study: Study) -> Chart:
             _curve(panels["b"], study, lead, one.look, policy)
         panels["b"].set_xlim(panels["a"].get_xlim())
         figure.align_ylabels([panels["a"], panels["b"]])
-    causes = causes_among(study.jobs)
-    stacked_bars(
-        panels["c"],
-        study.speeds,
-        study.contenders,
-        {cause_label(cause): CAUSE_SHADES[cause] for cause in causes},
-        lambda _, __, job: [100 * causes_of(job).get(cause, 0) for cause in causes],
-    )
-    title = f"({'c' if duel else 'b'}) Overhead by cause"
-    panels["c"].set(title=title, ylabel="Share of air time (%)")
+    overhead_bars(panels["c"], study.speeds, study.contenders, study.jobs)
+    panels["c"].set_title(f"({'c' if duel else 'b'}) Overhead by cause")
     legend: dict[str, Artist] = {one.label: legend_key(one.look, ls="") for one in study.contenders}
     style.legend_below(figure, legend | _policy_keys(study))
     caption = f"Each scheme {analysis.conditions(study)}. Bands are 95 % intervals over replicas."

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import get_args
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..protocol.journal import Quantity, Sample
 from ..protocol.ledger import Cause
 
 Columns = dict[str, Floats]
+USER_RATE_COLUMNS = ("replica", "user", "served_s", "net_rate_bps_hz")
 
 # Edges 0.25 % apart, so that a percentile needs no list of samples.
 _RATE_EDGES_BPS_HZ = np.concatenate([[0], np.geomspace(1e-4, 100, 5500)])
@@ -73,6 +75,12 @@ class Meter:
             "p5_user_rate_bps_hz": float(_RATE_EDGES_BPS_HZ[fifth]),
             "jain_fairness": float(_divide(means.mean() ** 2, np.mean(means**2))),
         }
+
+    def user_rates(self, replica: int) -> Iterator[dict[str, float]]:
+        """Yield each person's mean rate. The time series follows seats, which change hands."""
+        for user, slots in sorted(self._user_slots.items()):
+            row = replica, user, slots * self._system.slot_ns / 1e9, self._user_bits[user] / slots
+            yield dict(zip(USER_RATE_COLUMNS, row, strict=True))
 
     def _add_samples(self, start_slot: int, samples: list[Sample], windows: int) -> Columns:
         names = [f"{name}{suffix}" for name in get_args(Quantity) for suffix in ("", "_count")]

@@ -14,12 +14,11 @@ from ..engine.lockstep import Engine, Step
 from ..phy.estimator import Estimator
 from ..world.base import links_at
 from .beams import beam_table
-from .meter import Meter
+from .meter import USER_RATE_COLUMNS, Meter
 from .notes import block_error_notes, fastest_mps, outage_notes, simulation_notes
 from .outcome import Outcome
 from .statistics import estimate
 from .tables import CsvWriter
-from .user_rates import USER_RATE_COLUMNS, UserRates
 
 _EVENT_COLUMNS = ("replica", "event", "start_ns", "end_ns", "bits")
 _MOST_PICTURES = 10
@@ -32,7 +31,6 @@ class Recorder:
         self._meters = [
             Meter(config.system, config.rate, engine.window_slots) for _ in engine.replicas
         ]
-        self._user_rates = [UserRates(config.system.slot_ns) for _ in engine.replicas]
         self._series = CsvWriter(folder / "timeseries.csv")
         self._events = (
             CsvWriter(folder / "events.csv", _EVENT_COLUMNS) if config.log.events else None
@@ -57,8 +55,6 @@ class Recorder:
             meter.add(step.start, slots, journal.samples)
             for meter, slots, journal in zip(self._meters, step.slots, step.journals, strict=True)
         ]
-        for user_rates, slots in zip(self._user_rates, step.slots, strict=True):
-            user_rates.add(slots)
         # Rows go in order of time, and within one time in order of replica.
         columns = {name: np.stack([one[name] for one in series], 1).ravel() for name in series[0]}
         replicas = np.tile(np.arange(len(series)), len(series[0]["time_s"]))
@@ -73,7 +69,7 @@ class Recorder:
             {"replica": n, **row} for n, row in enumerate(rows)
         )
         CsvWriter(self._folder / "user_rates.csv", USER_RATE_COLUMNS).append(
-            row for n, user_rates in enumerate(self._user_rates) for row in user_rates.rows(n)
+            row for n, meter in enumerate(self._meters) for row in meter.user_rates(n)
         )
         metrics = {name: estimate([row[name] for row in rows]) for name in rows[0]}
         config, first_switch_ns = self._config, max(self._first_switch_ns.values(), default=None)

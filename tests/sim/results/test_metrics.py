@@ -1,5 +1,4 @@
-from dataclasses import replace
-from types import SimpleNamespace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -7,10 +6,12 @@ from scipy import stats
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from redris.sim import Config, Control, Geometric, Log, Periodic, Rate, System, simulate
+from redris.sim.engine.downlink import Slots
+from redris.sim.protocol.ledger import Cause
+from redris.sim.results.meter import Meter
 from redris.sim.results.outcome import OVERHEAD_CAUSES, Estimate
 from redris.sim.results.statistics import estimate
 from redris.sim.results.store import read_run
-from redris.sim.results.user_rates import UserRates
 from redris.solvers import RedrisRandom
 
 
@@ -107,15 +108,18 @@ def test_tensorboard_opens_on_rate_and_overhead_and_its_table_on_the_means(store
 
 
 def test_user_rates_follow_people_through_seats_and_skip_empty_ones():
-    rng, tally = np.random.default_rng(0), UserRates(slot_ns=500_000)
+    rng, meter = np.random.default_rng(0), Meter(System(), Rate(), window_slots=5)
     occupants = np.repeat([[0, -1], [2, -1], [2, 0], [-1, 7]], [3, 4, 2, 5], axis=0)
     rates = rng.random(occupants.shape)
-    for rows in (slice(5), slice(5, None)):
-        tally.add(SimpleNamespace(occupants=occupants[rows], net_bps_hz=rates[rows]))
+    run = {field.name: np.zeros(len(rates)) for field in fields(Slots)}
+    run |= {"overhead": np.zeros((len(rates), len(Cause))), "occupants": occupants}
+    run |= {"gross_bps_hz": rates, "net_bps_hz": rates}
+    for rows in (slice(0, 5), slice(5, None)):
+        meter.add(rows.start, Slots(**{name: x[rows] for name, x in run.items()}), [])
     expected = [
         (1, n, (occupants == n).sum() / 2e3, rates[occupants == n].mean()) for n in (0, 2, 7)
     ]
-    np.testing.assert_allclose([list(row.values()) for row in tally.rows(1)], expected)
+    np.testing.assert_allclose([list(row.values()) for row in meter.user_rates(1)], expected)
 
 
 def test_stored_user_rates_give_the_runs_fairness(stored):
